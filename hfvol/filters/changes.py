@@ -1,0 +1,91 @@
+"""How the weight that a side puts on each distinct value changes from one step to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hfvol.filters.compiled import Floats, Integers, kernel
+from hfvol.filters.sides import Side
+from hfvol.filters.weights import Exponential
+
+_RESCALE_AFTER = 256.0  # half-lives; growing weights would overflow at 1,024
+_FORGET_AFTER = 80.0
+
+
+class Changes(NamedTuple):
+    """Start from `initial`; by time t, the first `ends[t]` settings `weights[ranks]` are made."""
+
+    initial: Floats
+    ranks: Integers
+    weights: Floats
+    ends: Integers
+
+
+def changes_of(side: Side, ranks: Integers, distinct: int) -> Changes:
+    """`ranks` gives the rank of each of the side's members among `distinct` values."""
+    count = len(ranks)
+    if side.fixed:
+        counts = np.bincount(ranks, minlength=distinct).astype(float)
+        return Changes(counts, ranks[:0], counts[:0], np.zeros(side.length, np.int64))
+    held = np.zeros(distinct)
+    log = (np.empty(4 * count, np.int64), np.empty(4 * count), np.empty(4 * count))
+    if isinstance(side.model, Exponential):
+        per_member = np.zeros(count + 1, np.int64)
+        _decay(ranks, side.positions, side.model.half_life, held, log, per_member)
+        ends = per_member[side.stops]
+    else:
+        ends = np.empty(side.length, np.int64)
+        _slide(ranks, side.starts, side.stops, held, log, ends)
+    changed, before, after = (column[: ends[-1]] for column in log)
+    if not side.mirrored:
+        return Changes(np.zeros(distinct), changed, after, ends)
+    # The future empties as t advances: undo the mirrored run. No weight is ever subtracted.
+    initial = np.zeros(distinct)
+    initial[changed] = after
+    return Changes(initial, changed[::-1], before[::-1], ends[-1] - ends[::-1])
+
+
+Log = tuple[Integers, Floats, Floats]
+
+
+@kernel
+def _record(held: Floats, log: Log, used: int, rank: int, weight: float) -> int:
+    log[0][used], log[1][used], log[2][used] = rank, held[rank], weight
+    held[rank] = weight
+    return used + 1
+
+
+@kernel
+def _slide(
+    ranks: Integers, starts: Integers, stops: Integers, held: Floats, log: Log, ends: Integers
+) -> None:
+    used = entered = left = 0
+    for t in range(len(ends)):
+        for k in range(entered, stops[t]):
+            used = _record(held, log, used, ranks[k], held[ranks[k]] + 1)
+        for k in range(left, starts[t]):
+            used = _record(held, log, used, ranks[k], held[ranks[k]] - 1)
+        entered, left, ends[t] = stops[t], starts[t], used
+
+
+@kernel
+def _decay(
+    ranks: Integers, positions: Floats, half_life: float, held: Floats, log: Log, ends: Integers
+) -> None:
+    """Let new weights grow instead of shrinking old ones, and rescale before they overflow."""
+    used = oldest = 0
+    origin = positions[0] if len(positions) else 0.0
+    for newest in range(len(ranks)):
+        first = newest
+        if positions[newest] - origin > _RESCALE_AFTER * half_life:
+            origin = positions[newest]
+            for k in range(oldest, newest):
+                if held[ranks[k]] > 0:
+                    used = _record(held, log, used, ranks[k], 0.0)
+            while origin - positions[oldest] > _FORGET_AFTER * half_life:
+                oldest += 1
+            first = oldest
+        for k in range(first, newest + 1):
+            weight = np.exp2((positions[k] - origin) / half_life)
+            used = _record(held, log, used, ranks[k], held[ranks[k]] + weight)
+        ends[newest + 1] = used

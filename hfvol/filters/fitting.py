@@ -1,0 +1,111 @@
+"""The public entry points: check the arguments, choose a method, run it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hfvol.errors import UsageError
+from hfvol.filters.blend import Blend, make_blend
+from hfvol.filters.compiled import Floats
+from hfvol.filters.inputs import as_observations, require_one_of, require_whole
+from hfvol.filters.losses import Loss
+from hfvol.filters.sampling import default_draws, sampled_estimates
+from hfvol.filters.weights import Weights
+
+METHODS = ("auto", "exact", "stratified", "simulated")
+_FEW_LAGS = 1600
+_REPLICATIONS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The estimates, with the `method` that made them and its `draws` per time (0 if exact)."""
+
+    values: Floats
+    method: str
+    draws: int
+    _replicate: Callable[[int], Floats] | None = field(default=None, repr=False)
+
+    @cached_property
+    def standard_error(self) -> Floats:
+        """The simulation error of each estimate; 0 for an exact method.
+
+        It is the standard deviation over 20 more runs, which are made when it is first read.
+        """
+        if self._replicate is None:
+            return np.where(np.isnan(self.values), np.nan, 0.0)
+        total, squares = np.zeros_like(self.values), np.zeros_like(self.values)
+        for replication in range(1, _REPLICATIONS + 1):
+            deviation = self._replicate(replication) - self.values
+            total += deviation
+            squares += deviation**2
+        return np.sqrt(np.maximum(squares - total**2 / _REPLICATIONS, 0) / (_REPLICATIONS - 1))
+
+
+def fit(
+    y: Any,
+    loss: Loss,
+    weights: Weights,
+    *,
+    kind: str = "filter",
+    times: Any = None,
+    anchor: Any = 1.0,
+    reference: Any = None,
+    method: str = "auto",
+    draws: int | None = None,
+    seed: int = 0,
+) -> Fit:
+    """At each t, minimise Σ_j w(t,j)·[(1 - anchor)·E loss(θ, Y) + anchor·loss(θ, y[t-j])].
+
+    Args:
+        y: A NumPy array, polars or pandas series, or list. Missing values carry no weight but
+            keep their place among the lags. Where nothing has weight the estimate is NaN.
+        kind: "filter" uses y up to t, "predictor" y before t, and "smoother" both sides.
+        times: Sorted numbers or datetimes. Exponential weights then decay in clock time.
+        anchor: The weights' share α, from 0 to 1; the rest goes to the reference distribution.
+            One number, or one per observation.
+        reference: The distribution of Y: "past" for the observations so far, "whole" for all of
+            them, a sample, or a distribution with a `ppf` method. By default it is "whole" for a
+            smoother and "past" otherwise.
+        method: "auto" is "exact" wherever that is fast, and else "stratified": exact weights on
+            the nearest lags and `draws` random ones for the rest. "simulated" draws them all.
+        seed: Fixes the draws, whatever the number of threads.
+    """
+    if not isinstance(loss, Loss):
+        raise UsageError(f"loss must be a loss such as Median() or Custom(function), not {loss!r}.")
+    require_one_of(method, "method", METHODS)
+    require_whole(seed, "seed", least=0)
+    if draws is not None:
+        require_whole(draws, "draws", least=1)
+    y = as_observations(y, "y", rows_allowed=loss._takes_rows)
+    blend = make_blend(y, weights, kind=kind, times=times, anchor=anchor, reference=reference)
+    loss._check(blend)
+
+    if method in ("auto", "exact"):
+        algorithm = loss._fast_algorithm(blend, insist=method == "exact")
+        if algorithm is not None:
+            return Fit(algorithm(), "exact", 0)
+    if method == "auto":
+        method = "exact" if _has_few_lags(blend) else "stratified"
+    count = int(draws or default_draws(blend, method))
+
+    def run(replication: int) -> Floats:
+        own_seed = (int(seed) + replication * 0x9E3779B97F4A7C15) % 2**63
+        return sampled_estimates(
+            blend, loss._solve, loss._shape, method=method, draws=count, seed=own_seed
+        )
+
+    return Fit(run(0), method, 0) if method == "exact" else Fit(run(0), method, count, run)
+
+
+def estimate(y: Any, loss: Loss, weights: Weights, **options: Any) -> Floats:
+    """The estimates of `fit` as a NumPy array, one per observation. It takes the same options."""
+    return fit(y, loss, weights, **options).values
+
+
+def _has_few_lags(blend: Blend) -> bool:
+    """Judged without the data, so that appending to a series never changes its method."""
+    return all(side.clock is None and side.model._reach <= _FEW_LAGS for side in blend.sides)

@@ -1,0 +1,209 @@
+"""Losses L(θ, y). Each can be evaluated, minimised on a sample, and may have a fast exact method."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from hfvol.errors import UsageError
+from hfvol.filters.blend import Blend
+from hfvol.filters.compiled import Floats
+from hfvol.filters.convex import minimise_scalar, minimise_vector
+from hfvol.filters.inputs import as_floats, require_one_of, require_positive
+from hfvol.filters.sampling import Sample
+from hfvol.filters.solvers import huber_rows, quantile_rows
+from hfvol.filters.tree import fits_tree, tree_estimates
+from hfvol.filters.window import window_estimates, window_weights
+
+# Up to this many lags, solving each window afresh beats keeping a tree.
+_SHORT_WINDOW = 400
+Algorithm = Callable[[], Floats]
+
+
+class Loss:
+    _shape: tuple[int, ...] = ()  # of θ
+    _takes_rows = False  # whether an observation may be a row of numbers
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        """The loss of each θ at its y."""
+        raise NotImplementedError
+
+    def _check(self, blend: Blend) -> None:
+        """Refuse data that this loss is not defined for."""
+
+    def _solve(self, sample: Sample) -> Floats:
+        raise NotImplementedError
+
+    def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:
+        """An exact method in about linear time; with `insist`, any that beats a full sample."""
+        return None
+
+
+@dataclass(frozen=True)
+class Squared(Loss):
+    """(y - θ)² / 2, which gives the weighted mean."""
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        return (y - theta) ** 2 / 2
+
+    def _solve(self, sample: Sample) -> Floats:
+        return np.einsum("ij,ij->i", sample.weights, sample.values)
+
+    def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm:
+        return blend.means
+
+
+@dataclass(frozen=True)
+class Bernoulli(Squared):
+    """-y·log θ - (1 - y)·log(1 - θ) for y from 0 to 1, which gives the weighted frequency."""
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        # An event that has never been seen gets a large loss, not an infinite one.
+        theta = np.clip(theta, 1e-12, 1 - 1e-12)
+        return -y * np.log(theta) - (1 - y) * np.log1p(-theta)
+
+    def _check(self, blend: Blend) -> None:
+        outside = (blend.pool < 0) | (blend.pool > 1)
+        if outside.any():
+            raise UsageError(f"Bernoulli loss needs y from 0 to 1, not {blend.pool[outside][0]:g}.")
+
+
+@dataclass(frozen=True)
+class Quantile(Loss):
+    """The check loss (y - θ)·(level - 1[y < θ]), which gives the weighted quantile.
+
+    Under `convention="lower"` that is the smallest value that reaches `level` of the weight.
+    "hazen" interpolates (type 5), and so follows a neighbouring outlier however small its weight.
+    """
+
+    level: float
+    _: KW_ONLY
+    convention: str = "lower"
+
+    def __post_init__(self) -> None:
+        require_positive(self.level, "level")
+        if not 1e-9 <= self.level <= 1 - 1e-9:
+            raise UsageError(f"level must lie strictly between 0 and 1, not {self.level!r}.")
+        require_one_of(self.convention, "convention", ("lower", "hazen"))
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        return (y - theta) * (self.level - (y < theta))
+
+    def _solve(self, sample: Sample) -> Floats:
+        out, hazen = np.empty(len(sample.times)), self.convention == "hazen"
+        level = float(self.level)
+        quantile_rows(sample.values, sample.weights, level, hazen, sample.tie_breakers, out)
+        return out
+
+    def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:
+        hazen, level = self.convention == "hazen", float(self.level)
+        weights = window_weights(blend, _SHORT_WINDOW)
+        if weights is not None and not hazen:
+            return partial(window_estimates, blend, weights, level)
+        return partial(tree_estimates, blend, level, hazen=hazen) if fits_tree(blend) else None
+
+
+class Median(Quantile):
+    """|y - θ|, which gives the weighted median. See `Quantile` for the conventions."""
+
+    def __init__(self, convention: str = "lower") -> None:
+        super().__init__(0.5, convention=convention)
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        return np.abs(y - theta)
+
+
+@dataclass(frozen=True, eq=False)
+class Huber(Loss):
+    """Squared loss within `threshold` (δ) of θ, and absolute loss beyond it.
+
+    `threshold` is one number, or one per observation, which that observation keeps at every lag.
+    Where a whole interval minimises the loss, the estimate is its point nearest the median.
+    """
+
+    threshold: Any
+
+    def __post_init__(self) -> None:
+        if self._thresholds.ndim == 0:
+            require_positive(float(self._thresholds), "threshold")
+
+    @cached_property
+    def _thresholds(self) -> Floats:
+        return as_floats(self.threshold, "threshold")
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        clipped = np.minimum(np.abs(y - theta), self._thresholds)
+        return clipped * (np.abs(y - theta) - clipped / 2)
+
+    def _check(self, blend: Blend) -> None:
+        if self._thresholds.shape not in ((), (blend.length,)):
+            raise UsageError(
+                f"threshold has shape {self._thresholds.shape}, but y has {blend.length} values."
+            )
+        invalid = ~((self._thresholds > 0) & (self._thresholds < math.inf))
+        if len(blend.pool) == blend.length and invalid.any():  # a missing value needs none
+            invalid = invalid & ~np.isnan(blend.pool)
+        if invalid.any():
+            position = np.argmax(invalid)
+            raise UsageError(f"threshold must be positive and finite; at {position} it is not.")
+
+    def _solve(self, sample: Sample) -> Floats:
+        if self._thresholds.ndim == 0:
+            thresholds = np.full(sample.values.shape, self._thresholds)
+        else:  # values from a given reference sample take the threshold of time t
+            own = sample.indices < len(self._thresholds)
+            thresholds = self._thresholds[np.where(own, sample.indices, sample.times[:, None])]
+        out = Median()._solve(sample)
+        huber_rows(sample.values, sample.weights, thresholds, out)
+        return out
+
+    def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:
+        varies = self._thresholds.ndim == 1
+        weights = window_weights(blend, math.inf if varies and insist else 4 * _SHORT_WINDOW)
+        if weights is not None:
+            thresholds = self._thresholds if varies else np.full(blend.length, self._thresholds)
+            return partial(window_estimates, blend, weights, 0.5, thresholds)
+        if varies or not fits_tree(blend):
+            return None
+        return partial(tree_estimates, blend, 0.5, threshold=float(self._thresholds))
+
+
+@dataclass(frozen=True, eq=False)
+class Custom(Loss):
+    """Your own convex loss `function(theta, y)`, written in NumPy.
+
+    With a scalar θ it is called on arrays that broadcast, and θ is sought within `bounds`. For a
+    vector θ give a `start`: the function then gets one θ and an array of observations, returns a
+    loss for each, and may return infinity where θ is not allowed. An observation may then be a
+    row of a two-dimensional y.
+    """
+
+    function: Callable[[Any, Any], Any]
+    _: KW_ONLY
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    start: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise UsageError("Custom needs a function of theta and y.")
+        if not (len(self.bounds) == 2 and self.bounds[0] < self.bounds[1]):
+            raise UsageError(f"bounds must be (lowest, highest), not {self.bounds!r}.")
+        if self.start is not None:
+            if np.ndim(self.start) != 1 or np.isfinite(self.bounds).any():
+                raise UsageError("Give `bounds` for a scalar θ, or a list `start` for a vector.")
+            object.__setattr__(self, "_shape", (len(self.start),))
+            object.__setattr__(self, "_takes_rows", True)
+
+    def __call__(self, theta: Any, y: Any) -> Any:
+        if self.start is None:
+            return self.function(theta, y)
+        return np.array([self.function(own, y[t : t + 1])[0] for t, own in enumerate(theta)])
+
+    def _solve(self, sample: Sample) -> Floats:
+        if self.start is None:
+            return minimise_scalar(self.function, sample.values, sample.weights, self.bounds)
+        start = as_floats(self.start, "start")
+        return minimise_vector(self.function, sample.values, sample.weights, start)

@@ -1,0 +1,265 @@
+"""A weighted sample from F_t for every t: all lags, random lags, or the heavy lags plus draws.
+
+This is the paper's Algorithm 1 and its stratified version. Each draw is a hash of the seed, t
+and its own number, so it depends neither on the threads nor on later data.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hfvol.filters.blend import Blend
+from hfvol.filters.compiled import Floats, Integers, kernel, plain
+from hfvol.filters.sides import Side
+from hfvol.filters.weights import Exponential, Uniform
+from hfvol.threads import for_blocks
+
+_HEAD_SHARE = 0.999
+_LONGEST_HEAD = 256
+_TAIL_DRAWS = 100  # the paper's B, when the head holds nearly all the weight
+_MANY_DRAWS = 1000
+_CELLS_PER_BLOCK = 1 << 17
+_UNIFORM, _EXPONENTIAL, _HYPERBOLIC = range(3)
+
+
+class Sample(NamedTuple):
+    """One row for each of the `times`. Weights sum to 1 in a row, and unused cells have 0."""
+
+    times: Integers
+    indices: Integers  # into the blend's pool
+    values: Floats
+    weights: Floats
+    tie_breakers: Floats
+
+
+class Sampler(NamedTuple):
+    """A side, as the kernels read it."""
+
+    family: int
+    parameter: float
+    mirrored: bool
+    members: Integers
+    positions: Floats
+    starts: Integers
+    stops: Integers
+    totals: Floats
+    cumulative: Floats  # exponential: log₂ of the weight up to each member; hyperbolic: up to a lag
+    slots: Integers  # hyperbolic with missing values: the member at each step, or -1
+
+
+def default_draws(blend: Blend, method: str) -> int:
+    head_is_enough = all(_head_length(side) <= _LONGEST_HEAD for side in blend.sides)
+    return _TAIL_DRAWS if method == "stratified" and head_is_enough else _MANY_DRAWS
+
+
+def _head_length(side: Side) -> float:
+    """The lags that hold 99.9% of the weight; infinite if that depends on the data."""
+    if isinstance(side.model, Exponential) and side.clock is None:
+        return math.ceil(-side.model.half_life * math.log2(1 - _HEAD_SHARE))
+    return side.model.window if isinstance(side.model, Uniform) else math.inf
+
+
+def _depth(side: Side) -> int:
+    """The most members that matter at any one t."""
+    if isinstance(side.model, Exponential) and len(side.members):
+        oldest = np.searchsorted(side.positions, side.positions - side.model._reach)
+        return int((np.arange(len(oldest)) - oldest).max()) + 1
+    return max(1, int((side.stops - side.starts).max()))
+
+
+def sampled_estimates(
+    blend: Blend,
+    solve: Callable[[Sample], Floats],
+    shape: tuple[int, ...],
+    *,
+    method: str,
+    draws: int,
+    seed: int,
+) -> Floats:
+    """Solve every t on its own sample. `shape` is that of one estimate."""
+    samplers = [_sampler(side) for side in blend.sides]
+    if method == "exact":
+        heads, draws, coverage = [_depth(side) for side in blend.sides], 0, math.inf
+    else:
+        longest = _LONGEST_HEAD if method == "stratified" else 0
+        heads = [int(min(_head_length(side), longest)) for side in blend.sides]
+        coverage = _HEAD_SHARE
+    shares, width = blend.shares, draws + sum(heads)
+    tie_breakers = np.full(blend.length, np.nan) if method == "simulated" else blend.tie_breakers
+    out = np.full((blend.length, *shape), np.nan)
+
+    def solve_block(start: int, stop: int) -> None:
+        times = start + np.flatnonzero(shares[start:stop].any(axis=1))
+        indices = np.empty((len(times), width), np.int64)
+        weights = np.empty((len(times), width))
+        tails = np.empty((len(samplers), len(times)))
+        cuts = np.empty(tails.shape, np.int64)
+        column = width
+        for side, (sampler, head) in enumerate(zip(samplers, heads, strict=True)):
+            _fill_head(
+                sampler, times, plain(shares[times, side]), coverage, column - head, column,
+                indices, weights, cuts[side], tails[side],
+            )  # fmt: skip
+            column -= head
+        if draws:
+            bounds = np.cumsum(np.vstack((np.zeros(len(times)), tails)), axis=0)
+            for side, sampler in enumerate(samplers):
+                _fill_draws(sampler, times, cuts[side], bounds, side, draws, seed, indices, weights)
+        # Unused cells repeat a value that is in use, so that no loss ever sees a missing one.
+        _fill_unused(indices, weights)
+        sample = Sample(
+            times, indices, blend.pool.take(indices, axis=0), weights, tie_breakers[times]
+        )
+        out[times] = solve(sample)
+
+    rows = max(1, _CELLS_PER_BLOCK // width) if shape == () else 64
+    for_blocks(solve_block, blend.length, rows)
+    return out
+
+
+def _sampler(side: Side) -> Sampler:
+    cumulative, slots = np.empty(0), np.empty(0, np.int64)
+    if isinstance(side.model, Uniform):
+        family, parameter = _UNIFORM, 0.0
+    elif isinstance(side.model, Exponential):
+        family, parameter = _EXPONENTIAL, side.model.half_life
+        elapsed = side.positions - side.positions[:1]
+        cumulative = np.log2(side.decayed(elapsed)[1]) + elapsed / parameter
+    else:
+        family, parameter = _HYPERBOLIC, float(side.model.offset)
+        cumulative = np.cumsum(side.model._at(np.arange(side.length, dtype=float)))
+        if not side.complete:
+            slots = np.full(side.length, -1)
+            slots[side.steps] = np.arange(len(side.members))
+    return Sampler(
+        family, parameter, side.mirrored, side.members, side.positions,
+        side.starts, side.stops, side.totals, cumulative, slots,
+    )  # fmt: skip
+
+
+@kernel
+def _fill_head(
+    side: Sampler,
+    times: Integers,
+    shares: Floats,
+    coverage: float,
+    first_column: int,
+    stop_column: int,
+    indices: Integers,
+    weights: Floats,
+    cuts: Integers,
+    tails: Floats,
+) -> None:
+    """Give the nearest members their exact weights; report where the rest start, and their share."""
+    for row, t in enumerate(times):
+        step = len(side.stops) - 1 - t if side.mirrored else t
+        cut, covered = side.stops[step], 0.0
+        for column in range(stop_column - 1, first_column - 1, -1):
+            weight = 0.0
+            if cut > side.starts[step] and covered < coverage:
+                cut -= 1
+                weight = _weight(side, step, cut) / side.totals[step]
+                indices[row, column] = side.members[cut]
+            weights[row, column] = shares[row] * weight
+            covered += weight
+        cuts[row] = cut
+        tails[row] = shares[row] * max(0.0, 1 - covered) if cut > side.starts[step] else 0.0
+
+
+@kernel
+def _weight(side: Sampler, step: int, member: int) -> float:
+    if side.family == _EXPONENTIAL:
+        age = side.positions[side.stops[step] - 1] - side.positions[member]
+        return float(np.exp2(-age / side.parameter))
+    if side.family == _HYPERBOLIC:
+        return float(side.parameter / (step - side.positions[member] + side.parameter))
+    return 1.0
+
+
+@kernel
+def _fill_draws(
+    side: Sampler,
+    times: Integers,
+    cuts: Integers,
+    bounds: Floats,
+    number: int,
+    draws: int,
+    seed: int,
+    indices: Integers,
+    weights: Floats,
+) -> None:
+    """Make the draws that fall to this side: each picks a side by its share of the tail."""
+    for row, t in enumerate(times):
+        step = len(side.stops) - 1 - t if side.mirrored else t
+        tail, stream = bounds[-1, row], _mix(_mix(np.uint64(seed)) + np.uint64(t))
+        for column in range(draws):
+            weights[row, column] = tail / draws
+            key = _mix(stream + np.uint64(column))
+            if bounds[number, row] <= _uniform(key) * tail < bounds[number + 1, row]:
+                member = -1
+                while member < 0:  # a lag whose value is missing is drawn again
+                    key = _mix(key)
+                    member = _draw(side, step, cuts[row], _uniform(key))
+                indices[row, column] = side.members[member]
+
+
+@kernel
+def _draw(side: Sampler, step: int, cut: int, uniform: float) -> int:
+    """A member before `cut`, by the inverse of the weights' CDF."""
+    first, table = side.starts[step], side.cumulative
+    if side.family == _UNIFORM:
+        return int(first + uniform * (cut - first))
+    if side.family == _EXPONENTIAL:
+        halvings = np.log2(1 - uniform)
+        spacing = table[cut - 1] - table[max(0, cut - 2)]
+        guess = cut - 1 + halvings / max(spacing, 1e-9)
+        return _search(table, table[cut - 1] + halvings, first, cut - 1, guess)
+    nearest, farthest = step - int(side.positions[cut - 1]), step - int(side.positions[first])
+    before = table[nearest - 1] if nearest else 0.0
+    wanted = uniform * (table[farthest] - before)
+    scale = max(nearest + side.parameter - 0.5, 0.5)
+    guess = nearest + scale * (np.exp(wanted / side.parameter) - 1)
+    lag = _search(table, before + wanted, nearest, farthest, guess)
+    return int(side.slots[step - lag]) if len(side.slots) else step - lag
+
+
+@kernel
+def _search(table: Floats, target: float, low: int, high: int, guess: float) -> int:
+    """The first place from `low` to `high` where `table` reaches `target`; O(1) near `guess`."""
+    probe, stride = int(min(max(guess, low), high)), 1
+    while low < high:
+        if table[probe] >= target:
+            high, probe = probe, probe - stride
+        else:
+            low, probe = probe + 1, probe + stride
+        stride *= 2
+        if not low <= probe < high:
+            probe, stride = (low + high) // 2, high
+    return min(low, high)
+
+
+@kernel
+def _fill_unused(indices: Integers, weights: Floats) -> None:
+    for row in range(len(indices)):
+        used = indices.shape[1] - 1
+        while weights[row, used] == 0:
+            used -= 1
+        for column in range(indices.shape[1]):
+            if weights[row, column] == 0:
+                indices[row, column] = indices[row, used]
+
+
+@kernel
+def _mix(state: np.uint64) -> np.uint64:
+    """One step of SplitMix64."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def _uniform(bits: np.uint64) -> float:
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]

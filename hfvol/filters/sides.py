@@ -1,0 +1,126 @@
+"""A side: one weight model looking one way from each t, over the values that are not missing.
+
+The future is the past of the mirrored series, and an anchor is a uniform window that holds
+everything. So every kind, mixture and anchor is a blend of sides, and a method that handles one
+side looking back handles them all.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hfvol.filters.compiled import Floats, Integers
+from hfvol.filters.sums import decayed_sums, hyperbolic_sums, window_sums
+from hfvol.filters.weights import Exponential, Simple, Uniform
+
+EVERYTHING = Uniform(window=2**61)
+
+
+@dataclass(frozen=True)
+class Side:
+    """Arrays of length T are in the order that the side runs in; `oriented` turns them round."""
+
+    model: Simple
+    length: int
+    members: Integers  # where the usable values stand in the blend's pool, in the side's order
+    clock: Floats | None = None
+    first_lag: int = 0
+    mirrored: bool = False
+    fixed: bool = False  # every member counts at every t: an anchor's sample
+
+    def oriented(self, array: NDArray[Any]) -> NDArray[Any]:
+        return array[::-1] if self.mirrored else array
+
+    @cached_property
+    def steps(self) -> Integers:
+        """The step at which each member is observed."""
+        return self.length - 1 - self.members if self.mirrored else self.members
+
+    @property
+    def complete(self) -> bool:
+        return len(self.members) == self.length
+
+    @cached_property
+    def positions(self) -> Floats:
+        """Each member's place on the axis along which weights decay."""
+        if self.clock is None:
+            return self.steps.astype(float)
+        return -self.clock[self.members] if self.mirrored else self.clock[self.members]
+
+    @cached_property
+    def stops(self) -> Integers:
+        """How many members have been seen at each step."""
+        if self.fixed:
+            return np.full(self.length, len(self.members))
+        return self._seen_before(self.first_lag)
+
+    @cached_property
+    def starts(self) -> Integers:
+        """How many members have left the window at each step."""
+        if isinstance(self.model, Uniform) and self.model.window < self.length:
+            return self._seen_before(self.model.window)
+        return np.zeros(self.length, np.int64)
+
+    def _seen_before(self, lag: int) -> Integers:
+        arrivals = np.zeros(self.length + lag, np.int64)
+        arrivals[lag:][self.steps] = 1
+        return np.cumsum(arrivals[: self.length])
+
+    def _carried(self, per_member: Floats, before_any: float) -> Floats:
+        """At each step, the entry of the newest member seen."""
+        if self.complete and self.first_lag == 0:
+            return per_member
+        return np.concatenate(([before_any], per_member))[self.stops]
+
+    def decayed(self, values: Floats) -> tuple[Floats, Floats]:
+        """Exponentially weighted sums of the members' values, and of ones, at each member."""
+        assert isinstance(self.model, Exponential)
+        sums, totals = np.empty_like(values), np.empty_like(values)
+        decayed_sums(values, self.positions, self.model.half_life, sums, totals)
+        return sums, totals
+
+    def _sums(self, values: Floats) -> Floats:
+        """Σ w·value at each step, for weights that depend on the lag alone."""
+        series = np.zeros(self.length)
+        series[self.steps] = values
+        if not isinstance(self.model, Uniform):
+            earlier = hyperbolic_sums(series, float(self.model.offset))  # type: ignore[union-attr]
+            return earlier if self.first_lag else earlier + series
+        if self.model.window == self.first_lag:
+            return np.zeros(self.length)
+        sums = window_sums(series, self.model.window - self.first_lag)
+        return np.concatenate(([0.0], sums[:-1])) if self.first_lag else sums
+
+    @cached_property
+    def totals(self) -> Floats:
+        """Σ w at each step. Exponential weights are scaled so that the newest member has 1."""
+        if isinstance(self.model, Uniform):
+            return (self.stops - self.starts).astype(float)
+        if isinstance(self.model, Exponential):
+            return self._carried(self.decayed(np.zeros(len(self.members)))[1], 0.0)
+        return self._sums(np.ones(len(self.members)))
+
+    def log_totals(self) -> Floats:
+        """log₂ Σ w, which still tells weights apart after a gap of thousands of half-lives."""
+        with np.errstate(divide="ignore"):
+            logs = np.log2(self.totals)
+        if not isinstance(self.model, Exponential):
+            return logs
+        now = np.arange(self.length) if self.clock is None else self.clock
+        if self.mirrored and self.clock is not None:
+            now = -now[::-1]
+        return logs - (now - self._carried(self.positions, -np.inf)) / self.model.half_life
+
+    def means(self, pool: Floats) -> Floats:
+        """The weighted mean at each step; NaN while the side is empty."""
+        values = pool[self.members]
+        if self.fixed:
+            return np.full(self.length, values.mean())
+        if isinstance(self.model, Exponential):
+            sums, totals = self.decayed(values)
+            return self._carried(np.divide(sums, totals, out=sums), np.nan)
+        with np.errstate(invalid="ignore"):
+            return self._sums(values) / self.totals

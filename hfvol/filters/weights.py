@@ -1,0 +1,122 @@
+"""Models of the weights w(t, j) on the observation j lags before t. Lag 0 has weight 1 here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from hfvol.errors import UsageError
+from hfvol.filters.compiled import Floats
+from hfvol.filters.inputs import as_floats, require_positive, require_whole
+
+# Beyond this many half-lives the remaining weight, 1e-14, is lost in the rounding of the rest.
+HALF_LIVES_THAT_MATTER = 47
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Equal weight on the last `window` observations, the current one included (ℓ = window - 1).
+
+    A smoother reaches equally far ahead, so it covers 2·window - 1 observations.
+    """
+
+    window: int
+
+    def __post_init__(self) -> None:
+        require_whole(self.window, "window", least=1)
+
+    @property
+    def _reach(self) -> float:
+        return self.window
+
+    def _at(self, lags: Floats) -> Floats:
+        return (lags < self.window).astype(float)
+
+
+@dataclass(frozen=True, init=False)
+class Exponential:
+    """Weights λ^j that halve every `half_life` observations, so λ = 2^(-1/half_life).
+
+    When the filter is given `times` they halve in clock time: every `half_life` seconds if the
+    times are dates or datetimes, and otherwise in the times' own unit.
+    """
+
+    half_life: float
+
+    def __init__(self, half_life: float | timedelta) -> None:
+        if isinstance(half_life, timedelta | np.timedelta64):
+            half_life = float(half_life / np.timedelta64(1_000_000, "us"))
+        require_positive(half_life, "half_life")
+        object.__setattr__(self, "half_life", float(half_life))
+
+    @property
+    def _reach(self) -> float:
+        return HALF_LIVES_THAT_MATTER * self.half_life + 1
+
+    def _at(self, lags: Floats) -> Floats:
+        return np.exp2(-lags / self.half_life)
+
+
+@dataclass(frozen=True)
+class Hyperbolic:
+    """Long-memory weights 1/(j + offset); `offset` is the Mandelbrot parameter a."""
+
+    offset: float
+
+    def __post_init__(self) -> None:
+        require_positive(self.offset, "offset")
+
+    @property
+    def _reach(self) -> float:
+        return math.inf
+
+    def _at(self, lags: Floats) -> Floats:
+        return self.offset / (lags + self.offset)
+
+
+Simple = Uniform | Exponential | Hyperbolic
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A convex mixture of weight models, as in HAR and HExp. Without `shares` they count equally.
+
+    Each component's weights are scaled to sum to 1 before they are mixed.
+    """
+
+    components: Sequence["Weights"]
+    shares: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.components, Sequence) and self.components):
+            raise UsageError("A mixture needs a list of weight models.")
+        if self.shares is not None:
+            shares = as_floats(self.shares, "shares")
+            if shares.shape != (len(self.components),):
+                raise UsageError("A mixture needs one share for each component.")
+            if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):
+                raise UsageError(f"shares must not be negative and must sum to 1: {self.shares}.")
+        components_of(self)
+
+
+Weights = Simple | Mixture
+
+
+def components_of(weights: Weights) -> list[tuple[float, Simple]]:
+    """The simple models in `weights` that have a share, with that share."""
+    if isinstance(weights, Simple):
+        return [(1.0, weights)]
+    if not isinstance(weights, Mixture):
+        raise UsageError(
+            f"weights must be a weight model such as Exponential(half_life=3), not {weights!r}."
+        )
+    count = len(weights.components)
+    shares = [1 / count] * count if weights.shares is None else weights.shares
+    return [
+        (float(share) * inner_share, model)
+        for share, component in zip(shares, weights.components, strict=True)
+        for inner_share, model in components_of(component)
+        if share > 0
+    ]
