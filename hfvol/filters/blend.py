@@ -51,7 +51,8 @@ class Blend:
         """log₂ of each side's part of its weight model's total."""
         logs = [side.oriented(side.log_totals()) for side in sides]
         # A predictor gives up the weight of lag 0, which is 1, to all other parts of the blend.
-        total = np.logaddexp2.reduce(logs) if self.kind != "predictor" else np.logaddexp2(*logs, 0)
+        is_predictor = self.kind == "predictor"
+        total = np.logaddexp2(logs[0], 0) if is_predictor else np.logaddexp2.reduce(logs)
         return [own - total for own in logs]
 
     @cached_property

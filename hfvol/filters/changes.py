@@ -36,7 +36,7 @@ def changes_of(side: Side, ranks: Integers, distinct: int) -> Changes:
     else:
         ends = np.empty(side.length, np.int64)
         _slide(ranks, side.starts, side.stops, held, log, ends)
-    changed, before, after = (column[: ends[-1]] for column in log)
+    changed, before, after = log[0][: ends[-1]], log[1][: ends[-1]], log[2][: ends[-1]]
     if not side.mirrored:
         return Changes(np.zeros(distinct), changed, after, ends)
     # The future empties as t advances: undo the mirrored run. No weight is ever subtracted.

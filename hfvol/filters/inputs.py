@@ -16,7 +16,7 @@ def as_floats(series: Any, name: str) -> Floats:
         if hasattr(series, "iloc"):
             series = series.to_numpy(dtype=float, na_value=np.nan)
         elif isinstance(series, np.ma.MaskedArray):
-            series = series.astype(float).filled(np.nan)
+            series = np.ma.filled(series.astype(float), np.nan)
         array = np.asarray(series)
         if array.dtype.kind not in "fiubO":
             raise TypeError(f"it holds {array.dtype}")

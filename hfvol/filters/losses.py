@@ -1,4 +1,4 @@
-"""Losses L(θ, y). Each can be evaluated, minimised on a sample, and may have a fast exact method."""
+"""Losses L(θ, y). Each has a value, a solver for one sample, and perhaps a fast exact method."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -152,7 +152,7 @@ def _fill_head(
     cuts: Integers,
     tails: Floats,
 ) -> None:
-    """Give the nearest members their exact weights; report where the rest start, and their share."""
+    """Give the nearest members their exact weights; note where the rest start, and their share."""
     for row, t in enumerate(times):
         step = len(side.stops) - 1 - t if side.mirrored else t
         cut, covered = side.stops[step], 0.0
@@ -262,4 +262,4 @@ def _mix(state: np.uint64) -> np.uint64:
 
 @kernel
 def _uniform(bits: np.uint64) -> float:
-    return np.int64(bits >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53

@@ -12,11 +12,11 @@ MOST_STEPS = 300
 @vector_kernel
 def weight_around(values: Floats, weights: Floats, pivot: float) -> tuple[float, float]:
     """The weight below `pivot`, and the weight below or at it."""
-    below = through = zero = weights.dtype.type(0)
+    below = through = 0.0
     for j in range(len(values)):
         weight = weights[j]
-        below += weight if values[j] < pivot else zero
-        through += weight if values[j] <= pivot else zero
+        below += weight if values[j] < pivot else 0.0
+        through += weight if values[j] <= pivot else 0.0
     return below, through
 
 
@@ -90,13 +90,13 @@ def huber_score(
     values: Floats, weights: Floats, thresholds: Floats, theta: float
 ) -> tuple[float, float, float]:
     """Σ w·clip(value - θ), its slope in -θ, and the size of its terms."""
-    score = slope = size = zero = weights.dtype.type(0)
+    score = slope = size = 0.0
     for j in range(len(values)):
         weight, residual = weights[j], values[j] - theta
         clipped = max(-thresholds[j], min(thresholds[j], residual))
         score += weight * clipped
         size += weight * abs(clipped)
-        slope += weight if clipped == residual else zero
+        slope += weight if clipped == residual else 0.0
     return score, slope, size
 
 

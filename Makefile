@@ -1,0 +1,52 @@
+# make demo                                  set up, and run a simulated day
+# make run TICKER=ETR DAY=2019-05-08 DATA=trades.csv.gz
+# make clean, median, ... TICKER=.. DAY=..   one stage; `clean` cleans trades and deletes nothing
+# make test, lint, bench
+
+PYTHON = python3
+VENV = .venv
+BIN = $(VENV)/bin
+
+TICKER = NVDA
+DAY = 2024-10-16
+OUT = out
+DATA =
+CONFIG =
+# More options for hfvol, such as ARGS="--set huber.half_life=6".
+ARGS =
+
+# The shell reads these from the environment, so no value is ever taken for shell code.
+export TICKER DAY OUT DATA CONFIG
+COMMON = --out "$$OUT" $(if $(DATA),--data "$$DATA") $(if $(CONFIG),--config "$$CONFIG") $(ARGS)
+STAGES = clean median scale huber correction signature spot direction
+
+.PHONY: demo run $(STAGES) test lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/hfvol run --day 2024-10-16 --ticker NVDA --out "$$OUT"
+
+run $(STAGES): $(VENV)/installed
+	$(BIN)/hfvol $@ --day "$$DAY" --ticker "$$TICKER" $(COMMON)
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[dev]'
+	touch $(VENV)/installed $@

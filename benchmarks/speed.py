@@ -1,0 +1,140 @@
+"""One simulated day of 1.52 million trades, against polars' weighted rolling median."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import bottleneck
+import numpy as np
+import polars as pl
+
+from hfvol.filters import Exponential, Huber, Median, estimate
+from hfvol.pipeline.day import complete_day, open_runner
+from hfvol.pipeline.store import StoredTable, write_table
+from hfvol.settings import load_settings
+from hfvol.taq.simulation import DEMO_DAY, TapeModel
+from hfvol.taq.source import Source
+from hfvol.taq.writing import write_simulated
+
+from harness import HFVOL, best_time, hardware, print_table, process_cost
+
+SETTINGS = load_settings()
+TRADES = 1_520_000
+LIBRARIES = "import numba, numpy, polars, pyarrow.parquet, rich.console, typer"
+
+
+def tape(folder, trades):
+    return write_simulated(folder, "SIM", DEMO_DAY, TapeModel(trades=trades), SETTINGS.market)
+
+
+def command(data, out, *extra):
+    return [
+        *HFVOL,
+        "run",
+        "--day",
+        DEMO_DAY,
+        "--ticker",
+        "SIM",
+        "--data",
+        data,
+        "--out",
+        out,
+        *extra,
+    ]
+
+
+def fresh_run(data, out, *extra, repeats=1, env=None):
+    costs = []
+    for _ in range(repeats):
+        shutil.rmtree(out, ignore_errors=True)
+        costs.append(process_cost(*command(data, out, *extra), env=env))
+    return min(costs)
+
+
+def stage_times(data, out):
+    for _ in range(2):  # the first pass loads the kernels
+        shutil.rmtree(out, ignore_errors=True)
+        with open_runner("SIM", [DEMO_DAY], data, out, SETTINGS) as runner:
+            day = complete_day(runner, DEMO_DAY)
+    return day, {stage: seconds for (_, stage), seconds in runner.timings.items()}
+
+
+def floor_times(data, day, scratch):
+    def read():
+        with tempfile.TemporaryDirectory() as workspace:
+            Source(data, SETTINGS, ["SIM"], [DEMO_DAY], Path(workspace)).close()
+
+    stored = [StoredTable(path) for path in day.folder.glob("*.parquet")]
+    tables = [(table.frame(), table.provenance) for table in stored]
+    return {
+        "imports": best_time(lambda: subprocess.run([sys.executable, "-c", LIBRARIES], check=True)),
+        "reading": best_time(read, 3),
+        "writing": best_time(lambda: [write_table(scratch / "table", *own) for own in tables], 3),
+    }
+
+
+def main(scratch):
+    data, out = tape(scratch / "day", TRADES), scratch / "out"
+    day, stages = stage_times(data, scratch / "stages")
+    y = np.log(day.table("clean")["price"].to_numpy())
+    loss = Huber(day.table("scale")["threshold"].to_numpy())
+    weights = list(0.5 ** (np.arange(29, -1, -1) / 3))
+    yardstick = best_time(lambda: pl.Series(y).rolling_median(30, weights=weights))
+    median = best_time(lambda: estimate(y, Median(), Exponential(3)), 9)
+    huber = best_time(lambda: estimate(y, loss, Exponential(3)), 9)
+    unweighted = best_time(lambda: bottleneck.move_median(y, 30))
+
+    run = fresh_run(data, out, repeats=5)
+    folder = sum(path.stat().st_size for path in out.glob("SIM/*/*")) / 1e6
+    again = min(process_cost(*command(data, out)) for _ in range(5))
+    paper = fresh_run(data, out, "--config", "paper", repeats=2)
+    tenfold = fresh_run(tape(scratch / "tenfold", 10 * TRADES), out)
+    help_ = min(process_cost(*HFVOL, "--help") for _ in range(5))
+    first = fresh_run(data, out, env=os.environ | {"NUMBA_CACHE_DIR": str(scratch / "numba")})
+
+    def faster(seconds):
+        return f"{seconds:.3f} s, {yardstick / seconds:.1f} times faster"
+
+    def slower(cost):
+        return f"{cost.seconds:.2f} s, {cost.seconds / yardstick:.1f} yardsticks"
+
+    print(f"{hardware()}. SIMULATED trades; the CSV has {data.stat().st_size / 1e6:.0f} MB.\n")
+    print_table(
+        ["What", "Measured", "Target"],
+        [
+            ["Yardstick: polars' weighted `rolling_median(30)`", f"{yardstick:.3f} s", ""],
+            ["Exact median filter, half-life 3", faster(median), "10 times faster"],
+            ["bottleneck's unweighted `move_median(30)`", faster(unweighted), ""],
+            ["Exact Huber filter, its median included", faster(huber), "10 times faster"],
+            ["`hfvol run`, whole process", slower(run), "4, aiming for 2.5"],
+            ["The same with `--config paper`", slower(paper), "25"],
+            ["Peak memory", f"{run.megabytes:.0f} MB", "1,000 MB"],
+            ["The day's folder", f"{folder:.0f} MB", "120 MB"],
+            ["10 times the trades: time", f"{tenfold.seconds / run.seconds:.1f} times", "12"],
+            ["10 times the trades: memory", f"{tenfold.megabytes / run.megabytes:.1f} times", "10"],
+            ["`hfvol --help`", f"{help_.seconds:.2f} s", "0.4 s"],
+            ["An up-to-date `run`", f"{again.seconds:.2f} s", "1 s"],
+            ["The first run, compilation included", f"{first.seconds:.0f} s", "60 s"],
+        ],
+    )
+    total = sum(stages.values())
+    print_table(
+        ["Stage", *stages],
+        [
+            ["Seconds", *(f"{own:.2f}" for own in stages.values())],
+            ["Share", *(f"{own / total:.0%}" for own in stages.values())],
+        ],
+    )
+    floor = floor_times(data, day, scratch)
+    parts = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in floor.items())
+    print(
+        f"The floor, each part timed alone: {parts}; {sum(floor.values()) / yardstick:.1f} yardsticks."
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -1,0 +1,1 @@
+"""Diagnostics, tuning, the panel and the accuracy study."""

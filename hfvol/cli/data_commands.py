@@ -1,0 +1,51 @@
+"""Commands that make a folder of trades."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from hfvol.cli import options
+
+app = Typer()
+
+
+@app.command(epilog="Example: hfvol simulate --ticker SIM --day 2024-10-16 --trades 20000")
+def simulate(
+    tickers: options.Tickers = None,
+    day: options.OneDay = None,
+    first: options.First = None,
+    last: options.Last = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the tapes go.")] = Path("simulated"),
+    trades: Annotated[int, Option(help="Trades a day.")] = 1_520_000,
+    volatility: Annotated[float, Option(help="The true volatility, annualised %.")] = 35.0,
+    price: Annotated[float, Option(help="The opening price. The tick is one cent.")] = 134.0,
+    seed: Annotated[int, Option(help="Each seed, ticker and day gives its own tape.")] = 0,
+    layout: Annotated[
+        str, Option(help="wrds, wrds-python, daily-taq, monthly-taq, highfrequency or polygon.")
+    ] = "wrds",
+    file_format: Annotated[str, Option("--format", help="csv, csv.gz or parquet.")] = "csv",
+    config: options.Config = None,
+    changes: options.Changes = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write simulated tapes with a known volatility.
+
+    They have bursts of trades, a U-shaped day, bid-ask bounce, sub-penny prices, stale and wild
+    prints, auctions, and rows that cleaning drops. A JSON file beside each holds the truth.
+    """
+    from hfvol.cli.terminal import progress
+    from hfvol.taq.simulation import DEMO_DAY, TapeModel
+    from hfvol.taq.writing import write_simulated
+
+    settings = options.settings_from(config, changes)
+    days = options.days_from(day, first, last, settings) if day or first or last else [DEMO_DAY]
+    model = TapeModel(trades=trades, volatility=volatility, price=price, seed=seed)
+    with progress(quiet) as show:
+        for ticker in options.tickers_from(tickers or ["SIM"]):
+            for own in days:
+                show(f"simulating {ticker} {own}")
+                path = write_simulated(
+                    out, ticker, own, model, settings.market, layout=layout, file_format=file_format
+                )
+                print(f"Wrote {path} (SIMULATED, true volatility {volatility:g}%)")

@@ -1,0 +1,91 @@
+"""`run`, and a command for each stage."""
+
+import json
+from typing import Annotated
+
+from typer import Option, Typer
+
+from hfvol.cli import options
+from hfvol.cli.options import DEFAULT_OUT
+
+app = Typer()
+STAGE_HELP = {
+    "clean": "Stage 1: clean the raw trades.",
+    "median": "Stage 2: the median filter.",
+    "scale": "Stage 3: the noise scale and Huber threshold.",
+    "huber": "Stage 4: the Huber and linear filters.",
+    "correction": "Stage 5: simulate the correction c(t,s).",
+    "signature": "Stage 6: the signature and the headline.",
+    "spot": "Stage 7: spot volatility.",
+    "direction": "Stage 8: the direction of outliers.",
+}
+
+
+@app.command(epilog="Example: hfvol run --day 2024-10-16 --ticker NVDA")
+def run(
+    day: options.Day,
+    ticker: options.Ticker,
+    data: options.Data = None,
+    out: options.Out = DEFAULT_OUT,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    force: options.Force = False,
+    as_json: Annotated[bool, Option("--json", help="Print summary.json alone.")] = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Bring a day up to date and print its volatility.
+
+    Only what is missing or stale is computed, for earlier days too. Without data, NVDA on
+    2024-10-16 runs on a simulated tape.
+    """
+    from hfvol.cli.screen import show_day
+    from hfvol.cli.terminal import progress, warn
+    from hfvol.pipeline.day import complete_day, open_runner
+    from hfvol.taq.calendar import parse_day
+
+    settings, wanted = options.settings_from(config, changes), parse_day(day)
+    with (
+        progress(quiet) as show,
+        open_runner(ticker, [wanted], data, out, settings, show) as runner,
+    ):
+        result = complete_day(runner, wanted, force=force)
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        show_day(result, runner.folder(wanted))
+    warn(result.warnings)
+
+
+def _add_stage_command(name: str, purpose: str) -> None:
+    reads = "the raw trades" if name == "clean" else "only the Parquet files of earlier stages"
+
+    @app.command(
+        name,
+        help=f"{purpose}\n\nIt reads {reads}, and writes {name}.parquet.",
+        epilog=f"Example: hfvol {name} --day 2024-10-16 --ticker NVDA",
+    )
+    def stage(
+        day: options.Day,
+        ticker: options.Ticker,
+        data: options.Data = None,
+        out: options.Out = DEFAULT_OUT,
+        config: options.Config = None,
+        changes: options.Changes = None,
+        force: options.Force = False,
+        quiet: options.Quiet = False,
+    ) -> None:
+        from hfvol.cli.terminal import progress, warn
+        from hfvol.pipeline.day import run_stage
+        from hfvol.taq.calendar import parse_day
+
+        settings = options.settings_from(config, changes)
+        with progress(quiet) as show:
+            path, computed, warnings = run_stage(
+                name, ticker, parse_day(day), data, out, settings, show, force=force
+            )
+        print(f"Wrote {path}" if computed else f"{path} is up to date")
+        warn(warnings)
+
+
+for _name, _purpose in STAGE_HELP.items():
+    _add_stage_command(_name, _purpose)

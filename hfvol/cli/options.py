@@ -1,0 +1,79 @@
+"""Options that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hfvol.errors import UsageError
+
+if TYPE_CHECKING:
+    from hfvol.settings import Settings
+
+DEFAULT_OUT = Path("out")
+
+Day = Annotated[str, Option(metavar="YYYY-MM-DD", help="The trading day.")]
+Ticker = Annotated[str, Option("--ticker", metavar="TICKER", help="Such as NVDA or BRK.B.")]
+Data = Annotated[
+    str | None,
+    Option(
+        metavar="PATH",
+        help="A file, folder or glob of trades. Else HFVOL_DATA, the config, ./data.",
+    ),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="Where results go.")]
+Config = Annotated[
+    str | None, Option(metavar="NAME_OR_FILE", help="A TOML file, or a preset: default, paper.")
+]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="One setting, such as huber.half_life=6."),
+]
+Force = Annotated[bool, Option("--force", help="Recompute even what is up to date.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+Tickers = Annotated[
+    list[str] | None,
+    Option("--tickers", "--ticker", metavar="A,B", help="One ticker or several."),
+]
+TickersFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Tickers, one on each line; # starts a comment.")
+]
+OneDay = Annotated[str | None, Option(metavar="YYYY-MM-DD", help="One day, in place of a range.")]
+First = Annotated[str | None, Option("--from", metavar="YYYY-MM-DD", help="The first day.")]
+Last = Annotated[str | None, Option("--to", metavar="YYYY-MM-DD", help="The last day.")]
+
+
+def settings_from(config: str | None, changes: list[str] | None) -> "Settings":
+    from hfvol.settings import load_settings
+
+    pairs = [change.partition("=") for change in changes or []]
+    for name, equals, _ in pairs:
+        if not equals:
+            raise UsageError(f"--set takes KEY=VALUE, such as huber.half_life=6, not {name!r}.")
+    return load_settings(config, {name.strip(): value.strip() for name, _, value in pairs})
+
+
+def tickers_from(
+    listed: list[str] | None, file: Path | None = None, *, required: bool = True
+) -> list[str]:
+    from hfvol.taq.tickers import normalise_ticker, read_ticker_list
+
+    names = [name for group in listed or [] for name in group.split(",") if name.strip()]
+    names += read_ticker_list(file) if file else []
+    if not names and (required or listed or file):
+        raise UsageError("Name at least one ticker, as in --tickers NVDA,AAPL.")
+    return list(dict.fromkeys(map(normalise_ticker, names)))
+
+
+def days_from(
+    day: str | None, first: str | None, last: str | None, settings: "Settings"
+) -> list[date]:
+    from hfvol.taq.calendar import parse_day, session_of, trading_days
+
+    if day and not (first or last):
+        return [session_of(parse_day(day), settings.market).day]
+    if first and last and not day:
+        return trading_days(parse_day(first), parse_day(last), settings.market)
+    raise UsageError("Give either --day, or both --from and --to.")

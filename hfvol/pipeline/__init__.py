@@ -1,0 +1,1 @@
+"""The stages, the Parquet store, history and batches."""

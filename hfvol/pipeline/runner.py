@@ -1,0 +1,224 @@
+"""Bring one ticker's days up to date.
+
+A stage's fingerprint follows from the raw rows and the settings alone, so what is stale is known
+before anything is computed, and a day's numbers do not depend on the order of runs.
+"""
+
+import time
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+
+import msgspec
+
+from hfvol.errors import HfvolError
+from hfvol.files import remove_leftovers, write_whole
+from hfvol.pipeline.origins import WORKSPACE, Supply, Trades
+from hfvol.pipeline.stages import STAGE_OF, STAGES, Stage
+from hfvol.pipeline.store import NotUsable, Provenance, StoredTable, fingerprint_of, write_table
+from hfvol.pipeline.tables import DayTables, Output, Table
+from hfvol.taq.calendar import previous_days
+from hfvol.taq.cleaning import UnusableDay
+from hfvol.taq.scanning import Progress
+
+
+class Runner:
+    def __init__(self, ticker: str, supply: Supply, progress: Progress = lambda _: None) -> None:
+        self.ticker, self.supply, self.progress = ticker, supply, progress
+        self.settings, self.out = supply.settings, supply.out
+        self.timings: dict[tuple[date, str], float] = {}  # seconds, for each stage computed
+        self.left_out: dict[date, str] = {}  # why a day that is there is no part of any history
+        self._trades: dict[date, Trades | None] = {}
+        self._recipes: dict[tuple[date, str], Provenance] = {}
+        self._serves: dict[tuple[date, str], bool] = {}
+
+    def folder(self, day: date) -> Path:
+        return self.out / self.ticker / str(day)
+
+    def request(self, day: date) -> None:
+        """Find the trades of a day that was asked for. This comes before anything else on it."""
+        trades = self._trades[day] = self.supply.require(self.ticker, day)
+        if trades.origin.settings != STAGES["clean"].settings_used(self.settings):
+            raise self._needs("clean", day, "was made with other settings")
+
+    def recipe(self, day: date, name: str) -> Provenance:
+        """The provenance that the stage's files must have to be up to date."""
+        if (day, name) not in self._recipes:
+            stage, trades = STAGES[name], self._trades[day]
+            assert trades is not None
+            inputs = {own: self.recipe(day, own).fingerprint for own in stage.inputs}
+            for earlier in self.history(day, stage):
+                source = STAGE_OF[stage.earlier].name
+                inputs[f"{source} {earlier}"] = self.recipe(earlier, source).fingerprint
+            inputs = inputs or {"trades": trades.origin.trades}
+            used = stage.settings_used(self.settings)
+            fingerprint = fingerprint_of(name, stage.revision, self.ticker, day, used, inputs)
+            self._recipes[day, name] = Provenance(name, fingerprint, used, inputs, trades.origin)
+        return self._recipes[day, name]
+
+    def history(self, day: date, stage: Stage) -> list[date]:
+        """The earlier days that the stage takes its table from."""
+        if not stage.earlier:
+            return []
+        count = self.settings.history.days
+        if stage.earlier == "opening":
+            count = min(count, self.settings.history.opening_days)
+        simulated = self.recipe(day, "clean").origin.simulated
+        candidates = previous_days(day, count, self.settings.market)
+        return [own for own in candidates if self._can_serve(own, stage.earlier, simulated)]
+
+    def _can_serve(self, day: date, table: str, simulated: bool) -> bool:
+        if day not in self._trades:
+            try:
+                self._trades[day] = self.supply.find(self.ticker, day)
+            except HfvolError as error:
+                self._trades[day], self.left_out[day] = None, str(error)
+        trades = self._trades[day]
+        if trades is None or trades.origin.simulated != simulated:
+            return False
+        if (day, table) not in self._serves:
+            try:
+                if trades.clean:
+                    self.update(day, ["opening"])  # only cleaning tells whether a day is usable
+                elif not (self._current(day, table) or self._current(day, "clean")):
+                    raise UnusableDay("its stored trades are damaged or have other settings.")
+                self._serves[day, table] = True
+            except UnusableDay as error:
+                self._serves[day, table], self.left_out[day] = False, str(error)
+        return self._serves[day, table]
+
+    def stored(self, day: date, name: str) -> Table:
+        stored = StoredTable(self.folder(day) / f"{name}.parquet")
+        if stored.provenance.fingerprint != self.recipe(day, STAGE_OF[name].name).fingerprint:
+            raise NotUsable("is stale, for a setting or an input has changed")
+        return Table(stored.provenance, stored.frame)
+
+    def _current(self, day: date, name: str) -> Table | None:
+        try:
+            return self.stored(day, name)
+        except NotUsable:
+            return None
+
+    def update(self, day: date, wanted: Collection[str], *, force: bool = False) -> DayTables:
+        """The wanted tables, computing whatever is missing, damaged or stale on the way to them."""
+        tables = DayTables(self.ticker, day, self.settings)
+        plan = self._plan(tables, wanted, force)
+        if plan:
+            for stage in plan:
+                self.fetch_history(tables, stage)
+            with self.lock(day):
+                # Another process may have done the work while this one waited.
+                plan = self._plan(tables, wanted, force)
+                self._build(tables, plan)
+        return tables
+
+    def fetch_history(self, tables: DayTables, stage: Stage) -> None:
+        if name := stage.earlier:
+            days = self.history(tables.day, stage)
+            tables.earlier[name] = {day: self.update(day, [name])[name] for day in days}
+
+    def run_alone(self, day: date, name: str, *, force: bool) -> bool:
+        """Run one stage from the files on disk, unless it is up to date. Say whether it ran."""
+        stage, tables = STAGES[name], DayTables(self.ticker, day, self.settings)
+        for own in stage.inputs:
+            tables.tables[own] = self._input(day, own)
+        earlier = {own: self._input(own, stage.earlier) for own in self.history(day, stage)}
+        tables.earlier[stage.earlier] = earlier
+        if not force and all(self._current(day, own) for own in stage.tables):
+            return False
+        with self.lock(day):
+            self._build(tables, [stage])
+        return True
+
+    def _input(self, day: date, name: str) -> Table:
+        try:
+            return self.stored(day, name)
+        except NotUsable as error:
+            raise self._needs(name, day, str(error)) from None
+
+    def _needs(self, table: str, day: date, why: str) -> HfvolError:
+        stage, data = STAGE_OF[table].name, " --data PATH" if table == "clean" else ""
+        return HfvolError(
+            f"{self.folder(day) / table}.parquet {why}. Run `hfvol {stage} --day {day} --ticker "
+            f"{self.ticker}{data}` with the same settings first."
+        )
+
+    def _plan(self, tables: DayTables, wanted: Collection[str], force: bool) -> list[Stage]:
+        """The stages to compute, in order. What is up to date goes into `tables`."""
+        needed, plan, trades = set(wanted), [], self._trades[tables.day]
+        assert trades is not None
+        for stage in reversed(STAGES.values()):
+            for name in needed.intersection(stage.tables) - tables.tables.keys():
+                if stage.name == "clean" and trades.clean is None:
+                    tables.tables[name] = self._input(tables.day, name)
+                elif not force and (table := self._current(tables.day, name)):
+                    tables.tables[name] = table
+                elif stage not in plan:
+                    plan.append(stage)
+                    needed.update(stage.inputs)
+        return plan[::-1]
+
+    @contextmanager
+    def lock(self, day: date) -> Iterator[None]:
+        """The system frees the lock when its process dies. Nobody holds two, so none deadlocks."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.out / WORKSPACE / "locks" / self.ticker / f"{day}.lock")
+        try:
+            try:
+                lock.acquire(blocking=False)
+            except Timeout:
+                self.progress(f"{self.ticker} {day}: waiting for another process")
+                lock.acquire()
+        except OSError as error:
+            raise HfvolError(f"Cannot write in {self.out}: {error.strerror}.") from error
+        try:
+            remove_leftovers(self.folder(day))
+            yield
+        finally:
+            lock.release()
+
+    def _build(self, tables: DayTables, plan: list[Stage]) -> None:
+        """Compute the stages in turn, while another thread writes the finished ones."""
+        day, writes = tables.day, list[Future[None]]()
+        with ThreadPoolExecutor(1) as writer:
+            for stage in plan:
+                self.progress(f"{self.ticker} {day}: {stage.name}")
+                started = time.perf_counter()
+                output = self._compute(stage, tables)
+                self.timings[day, stage.name] = time.perf_counter() - started
+                provenance = msgspec.structs.replace(
+                    self.recipe(day, stage.name), notes=output.notes
+                )
+                for name, frame in zip(
+                    stage.tables, (output.frame, output.for_later_days), strict=False
+                ):
+                    assert frame is not None
+                    tables.tables[name] = Table(provenance, frame.clone)
+                    path = self.folder(day) / f"{name}.parquet"
+                    writes.append(writer.submit(write_table, path, frame, provenance))
+                for write in writes:
+                    if write.done():
+                        write.result()
+        for write in writes:
+            write.result()
+
+    def _compute(self, stage: Stage, tables: DayTables) -> Output:
+        if stage.name != "clean":
+            output: Output = getattr(import_module("hfvol.pipeline.steps"), stage.name)(tables)
+            return output
+        day, trades = tables.day, self._trades[tables.day]
+        assert trades is not None
+        if trades.clean is None:
+            raise self._needs("clean", day, "cannot be made again without the raw trades")
+        # A refusal is remembered, or each later day would read the file again to hear it.
+        refusal = self.out / WORKSPACE / "unusable" / self.recipe(day, "clean").fingerprint
+        if not refusal.exists():
+            try:
+                return trades.clean()
+            except UnusableDay as error:
+                write_whole(refusal, f"{self.ticker} on {day}: {error}")
+        raise UnusableDay(refusal.read_text(encoding="utf-8"))

@@ -1,0 +1,50 @@
+"""The table of stages. Each one's function has its name in `hfvol.pipeline.steps`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hfvol.settings import Settings, return_lags, values_of
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    inputs: tuple[str, ...]  # stages of the same day
+    settings: tuple[str, ...]  # sections or single settings; "lags" is all lags in use
+    earlier: str = ""  # the table it takes from earlier days
+    also_writes: str = ""  # a small table for later days, beside NAME.parquet
+    revision: int = 1  # raise it when the results change, and stored ones are recomputed
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return (self.name, self.also_writes) if self.also_writes else (self.name,)
+
+    def settings_used(self, settings: Settings) -> dict[str, Any]:
+        lags = {"lags": return_lags(settings)} if "lags" in self.settings else {}
+        return values_of(settings, *self.settings) | lags
+
+
+STAGES = {
+    stage.name: stage
+    for stage in (
+        Stage("clean", (), ("clean", "market")),
+        Stage("median", ("clean",), ("median", "scale.opening_seconds"), also_writes="opening"),
+        Stage("scale", ("clean", "median"), ("scale",), earlier="opening"),
+        Stage("huber", ("clean", "scale"), ("huber",)),
+        Stage("correction", ("clean", "scale", "huber"), ("correction", "lags")),
+        Stage(
+            "signature",
+            ("clean", "median", "scale", "huber", "correction"),
+            ("signature.noise_correction", "headline", "lags"),
+            also_writes="profile",
+        ),
+        Stage(
+            "spot",
+            ("clean", "scale", "huber", "correction", "signature"),
+            ("spot", "history"),
+            earlier="profile",
+        ),
+        Stage("direction", ("clean", "huber"), ("direction",)),
+    )
+}
+STAGE_OF = {table: stage for stage in STAGES.values() for table in stage.tables}

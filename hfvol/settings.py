@@ -1,0 +1,249 @@
+"""The settings' types and limits, and how they are loaded. Defaults are in configs/default.toml."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import msgspec
+from msgspec import Meta
+
+from hfvol.errors import UsageError
+
+Positive = Annotated[float, Meta(ge=1e-9, le=1e9)]
+HalfLife = Annotated[float, Meta(ge=0.1, le=1000)]
+Lag = Annotated[float, Meta(ge=0.001, le=86_400)]
+Seconds = Annotated[float, Meta(gt=0, le=3600)]
+Days = Annotated[int, Meta(ge=0, le=250)]
+TimeOfDay = Annotated[str, Meta(pattern=r"^(([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?)$")]
+Method = Literal["exact", "stratified"]
+Auto = Literal["auto"]
+HEADLINE_LAGS = (1, 2, 5, 10, 20, 30, 60, 120, 300)
+
+
+class Section(msgspec.Struct, frozen=True):
+    pass
+
+
+class Input(Section, frozen=True):
+    data: str
+    bad_rows: Literal["error", "skip"]
+    date_format: str
+    max_trades: Annotated[int, Meta(ge=1, le=2_000_000_000)]
+
+
+class Columns(Section, frozen=True):
+    time: str
+    date: str
+    price: str
+    size: str
+    symbol: str
+    exchange: str
+    condition: str
+    correction: str
+    sequence: str
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss"]
+    zone: str
+
+    def __post_init__(self) -> None:
+        _require_zone(self.zone or "UTC", "columns.zone")
+
+
+class Market(Section, frozen=True):
+    calendar: str
+    zone: str
+    open: TimeOfDay
+    close: TimeOfDay
+    half_day_close: TimeOfDay
+    days_per_year: Annotated[float, Meta(ge=1, le=366)]
+
+    def __post_init__(self) -> None:
+        _require_zone(self.zone, "market.zone")
+        if seconds_of(self.close) - seconds_of(self.open) < 60:
+            raise ValueError("market.close must be at least a minute after market.open")
+
+
+class Clean(Section, frozen=True):
+    drop_conditions: Annotated[str, Meta(pattern="^[A-Z0-9]*$")]
+    opening_minutes: Annotated[float, Meta(ge=0, le=1440)]
+    min_trades: Annotated[int, Meta(ge=10)]
+
+
+class History(Section, frozen=True):
+    days: Days
+    opening_days: Days
+
+
+class PriceFilter(Section, frozen=True):
+    half_life: HalfLife
+    method: Method
+
+
+class Scale(Section, frozen=True):
+    half_life: Positive
+    multiple: Annotated[float, Meta(ge=0.01, le=1e6)]
+    opening_seconds: Seconds
+    opening_rule: Literal["clock", "trades"]
+    fallback: Annotated[float, Meta(ge=1e-9, le=1)]
+
+
+class Correction(Section, frozen=True):
+    method: Literal["pooled", "per_trade"]
+    simulated_trades: Annotated[int, Meta(ge=1000, le=1_000_000_000)]
+    paths: Annotated[int, Meta(ge=3, le=100_000)]
+    level_lag: Lag
+    seed: Annotated[int, Meta(ge=0)]
+
+
+class Signature(Section, frozen=True):
+    lags: Annotated[tuple[Lag, ...], Meta(min_length=1, max_length=100)]
+    noise_correction: bool
+
+
+class Headline(Section, frozen=True):
+    lag: Lag | Auto
+
+
+class Spot(Section, frozen=True):
+    lag: Lag | Auto
+    level: Literal["headline", "own"]
+    weights: Literal["hyperbolic", "hexp"]
+    offset: Positive | Auto
+    hexp_half_lives: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=20)]
+    hexp_shares: tuple[Annotated[float, Meta(ge=0, le=1)], ...]
+    opening_seconds: Annotated[float, Meta(ge=0, le=3600)]
+
+    def __post_init__(self) -> None:
+        shares = self.hexp_shares
+        if len(shares) != len(self.hexp_half_lives) or abs(sum(shares) - 1) >= 1e-6:
+            raise ValueError("spot.hexp_shares must sum to 1, with one for each half-life")
+
+
+class Direction(Section, frozen=True):
+    half_life: Positive
+
+
+class Settings(Section, frozen=True):
+    input: Input
+    columns: Columns
+    market: Market
+    clean: Clean
+    history: History
+    median: PriceFilter
+    scale: Scale
+    huber: PriceFilter
+    correction: Correction
+    signature: Signature
+    headline: Headline
+    spot: Spot
+    direction: Direction
+
+
+def seconds_of(time_of_day: str) -> int:
+    return sum(
+        int(part) * unit for part, unit in zip(time_of_day.split(":"), (3600, 60, 1), strict=False)
+    )
+
+
+def _require_zone(zone: str, name: str) -> None:
+    try:
+        ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name} must be a zone such as Europe/London, not {zone!r}") from None
+
+
+def presets_folder() -> Path:
+    """An installed package carries `configs/` inside; a checkout has it beside the package."""
+    package = Path(__file__).parent
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def load_settings(
+    config: str | os.PathLike[str] | None = None, changes: Mapping[str, Any] | None = None
+) -> Settings:
+    """The defaults, then a preset or file, then `changes` such as {"huber.half_life": 6}."""
+    values = _read("default")
+    own = _read(config) if config else {}
+    for layer in (_read(str(own.pop("extends"))) if "extends" in own else {}, own):
+        for name, value in flatten(layer).items():
+            _assign(values, name, value)
+    for name, value in (changes or {}).items():
+        _assign(values, name, value.tolist() if hasattr(value, "tolist") else value)
+    try:
+        return msgspec.convert(values, Settings)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$.")
+        name = re.sub(r"[\[`].*", "", place)
+        if "." not in name:
+            raise UsageError(f"{problem}.") from None
+        problem = problem.replace("`", "").replace("enum value", "choice")
+        raise UsageError(
+            f"The setting {name} cannot be {flatten(values)[name]!r} ({problem}). "
+            f"{presets_folder() / 'default.toml'} explains each setting."
+        ) from None
+
+
+def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
+    """{"a": {"b": 1}} as {"a.b": 1}."""
+    flat: dict[str, Any] = {}
+    for section, keys in sections.items():
+        if isinstance(keys, Mapping):
+            flat |= {f"{section}.{key}": value for key, value in keys.items()}
+        else:
+            flat[section] = keys
+    return flat
+
+
+def values_of(settings: Settings, *prefixes: str) -> dict[str, Any]:
+    """The named settings and sections, or all, flat and as JSON would give them back."""
+    flat = flatten(msgspec.json.decode(msgspec.json.encode(settings)))
+    return {
+        name: value
+        for name, value in flat.items()
+        if not prefixes or name in prefixes or name.partition(".")[0] in prefixes
+    }
+
+
+def _read(config: str | os.PathLike[str]) -> dict[str, Any]:
+    presets = {path.stem: path for path in presets_folder().glob("*.toml")}
+    path = presets.get(str(config), Path(config).expanduser())
+    if not path.is_file():
+        names = ", ".join(sorted(presets))
+        raise UsageError(f"The config {config} is neither a file nor a preset ({names}).")
+    try:
+        raw = path.read_bytes()
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return tomllib.loads(raw.decode(encoding, errors="replace"))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _assign(values: dict[str, Any], name: str, value: Any) -> None:
+    section, _, key = name.partition(".")
+    if key not in values.get(section, {}):
+        close = difflib.get_close_matches(name, flatten(values), n=1)
+        hint = f"Did you mean {close[0]}?" if close else "Settings are named section.key."
+        raise UsageError(f"There is no setting {name!r}. {hint}")
+    field = Settings.__annotations__[section].__annotations__[key]
+    if isinstance(value, str) and field not in (str, TimeOfDay) and key != "drop_conditions":
+        value = _parse(value, as_list=isinstance(values[section][key], list | tuple))
+    values[section][key] = value
+
+
+def _parse(text: str, *, as_list: bool) -> Any:
+    """What a value typed after `--set` means."""
+    try:
+        return tomllib.loads(f"v = [{text.strip('[] ')}]" if as_list else f"v = {text}")["v"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def return_lags(settings: Settings) -> list[float]:
+    """Every lag that the signature, the headline or the spot volatility may use, in order."""
+    headline = HEADLINE_LAGS if settings.headline.lag == "auto" else [settings.headline.lag]
+    spot = [] if settings.spot.lag == "auto" else [settings.spot.lag]
+    return sorted({float(lag) for lag in (*settings.signature.lags, *headline, *spot)})

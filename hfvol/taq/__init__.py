@@ -1,0 +1,1 @@
+"""Trade files: their layouts, reading, the calendar, cleaning, WRDS and simulated tapes."""

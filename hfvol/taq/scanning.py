@@ -1,0 +1,152 @@
+"""One pass over a file: list the ticker-days it holds, and set aside the rows that are wanted."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from datetime import date, timedelta
+
+import msgspec
+import polars as pl
+
+from hfvol.errors import HfvolError
+from hfvol.settings import Settings
+from hfvol.taq.calendar import EPOCH
+from hfvol.taq.dates import day_in_name
+from hfvol.taq.layouts import is_trade_header
+from hfvol.taq.reading import NoDate, TradeReader
+from hfvol.taq.spool import Spool
+from hfvol.taq.streams import Member
+from hfvol.taq.tables import Table, open_table
+
+Progress = Callable[[str], None]
+
+
+class Holding(msgspec.Struct, frozen=True):
+    """One ticker-day in one file."""
+
+    ticker: str
+    day: date
+    rows: int
+    first: int  # the earliest and latest time
+    last: int
+    digest: str  # of the rows as read, in order: equal for equal trades in any layout
+    simulated: bool
+    unreadable: int  # rows that belong, or may belong, to this ticker-day
+    problem: str  # the first of them
+    warnings: tuple[str, ...]
+
+
+def scan_member(
+    member: Member, settings: Settings, wanted: pl.Expr, spool: Spool, progress: Progress
+) -> list[Holding]:
+    def opened() -> AbstractContextManager[Table]:
+        return open_table(member, lambda header: is_trade_header(header, settings.columns))
+
+    try:
+        with opened() as table:
+            return scan_table(table, settings, wanted, spool, progress)
+    except NoDate:
+        # A renamed Daily TAQ file has its date in the last line alone.
+        with opened() as table:
+            for _ in table.chunks:
+                pass
+            day = day_in_name(table.last_line[1]) if table.last_line else None
+        if day is None:
+            raise
+    with opened() as table:
+        return scan_table(table, settings, wanted, spool, progress, day)
+
+
+def scan_table(
+    table: Table,
+    settings: Settings,
+    wanted: pl.Expr,
+    spool: Spool,
+    progress: Progress,
+    day: date | None = None,
+) -> list[Holding]:
+    """Rows for which `wanted` holds go into the spool, under the table's name."""
+    reader, count = TradeReader(table, settings, day), 0
+    totals: pl.DataFrame | None = None
+    problems = []
+    spool.forget(table.name)
+    for rows in reader:
+        own = _totals(rows.trades)
+        totals = own if totals is None else _merged(pl.concat([totals, own]))
+        _refuse_too_many(totals.filter(wanted), table.name, settings.input.max_trades)
+        spool.add(table.name, rows.trades.filter(wanted))
+        problems += rows.problems.rows()
+        count += len(rows.trades)
+        progress(f"reading {table.name}: {count:,} rows")
+    problems.sort(key=lambda problem: problem[2])
+    if totals is None or totals.is_empty():
+        raise HfvolError(f"{problems[0][4]}." if problems else f"{table.name} has no rows.")
+
+    # A row whose ticker or day is unreadable may belong to any that fit the rest of it.
+    suspects: dict[tuple[str | None, int | None], tuple[int, int, str]] = {}
+    for ticker, number, line, rows_lost, message in problems:
+        first_line, so_far, first = suspects.get((ticker, number), (line, 0, message))
+        suspects[ticker, number] = (first_line, so_far + rows_lost, first)
+    held = {(row[0], row[1]): row[2:] for row in totals.rows()}
+    for key in suspects:
+        if None not in key:
+            held.setdefault(key, (0, 0, 0, False, 0, 0))
+    holdings = []
+    for (ticker, number), (length, first, last, simulated, *sums) in held.items():
+        keys = ((ticker, number), (ticker, None), (None, number), (None, None))
+        fitting = sorted(suspects[key] for key in keys if key in suspects)
+        unreadable = sum(own[1] for own in fitting) + reader.stored.get("unreadable", 0)
+        holdings.append(
+            Holding(
+                ticker,
+                EPOCH + timedelta(number),
+                length,
+                first,
+                last,
+                hashlib.sha256(repr((length, sums)).encode()).hexdigest()[:24],
+                simulated,
+                unreadable,
+                fitting[0][2] if fitting else "",
+                tuple(reader.warnings),
+            )
+        )
+    return holdings
+
+
+def _totals(trades: pl.DataFrame) -> pl.DataFrame:
+    """Σ hash and Σ hash·position can be merged across chunks, wherever those were cut."""
+    hashed, position = pl.col("hash"), pl.int_range(pl.len(), dtype=pl.UInt64)
+    content = trades.select(sorted(set(trades.columns) - {"ticker", "day"}))
+    simulated = pl.col("simulated").any() if "simulated" in trades.columns else pl.lit(False)
+    return (
+        trades.with_columns(hash=content.hash_rows())
+        .group_by("ticker", "day", maintain_order=True)
+        .agg(
+            rows=pl.len().cast(pl.UInt64),
+            first=pl.col("time").min(),
+            last=pl.col("time").max(),
+            simulated=simulated,
+            hashes=hashed.sum(),
+            ordered=(hashed * position).sum(),
+        )
+    )
+
+
+def _merged(totals: pl.DataFrame) -> pl.DataFrame:
+    rows, hashes = pl.col("rows"), pl.col("hashes")
+    return totals.group_by("ticker", "day", maintain_order=True).agg(
+        rows.sum(),
+        pl.col("first").min(),
+        pl.col("last").max(),
+        pl.col("simulated").any(),
+        hashes.sum(),
+        (pl.col("ordered") + hashes * (rows.cum_sum() - rows)).sum(),
+    )
+
+
+def _refuse_too_many(totals: pl.DataFrame, name: str, limit: int) -> None:
+    for ticker, number in totals.filter(pl.col("rows") > limit).select("ticker", "day").rows():
+        raise HfvolError(
+            f"{name} has more than {limit:,} rows for {ticker} on {EPOCH + timedelta(number)}. "
+            "If that is right and you have the memory, raise the setting input.max_trades."
+        )

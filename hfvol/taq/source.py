@@ -1,0 +1,258 @@
+"""The trades behind `--data`: which ticker-days are there, and their rows.
+
+What each file holds is remembered, so a file is read again only when its rows are needed.
+"""
+
+import difflib
+import glob
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from hfvol.errors import HfvolError
+from hfvol.files import write_whole
+from hfvol.settings import Settings, values_of
+from hfvol.taq.calendar import EPOCH
+from hfvol.taq.dates import day_in_name
+from hfvol.taq.reading import ANY_TICKER
+from hfvol.taq.scanning import Holding, Progress, scan_member, scan_table
+from hfvol.taq.spool import OutOfSpace, Spool
+from hfvol.taq.streams import Member, WrongKindOfFile, members_of
+from hfvol.taq.tables import frame_table
+from hfvol.taq.tickers import lookup_key
+from hfvol.version import __version__
+
+# Marks a folder of TICKER/DAY.parquet files, where other tickers' folders need not be listed.
+SPLIT_MARKER = ".hfvol-trades"
+
+
+@dataclass(frozen=True)
+class RawDay:
+    """A ticker-day in the data: usually in one file, or in several that follow each other."""
+
+    parts: tuple[tuple[Member, Holding], ...]
+
+    @property
+    def digest(self) -> str:
+        return "+".join(f"{own.digest}-{own.unreadable}" for _, own in self.parts)
+
+    @property
+    def simulated(self) -> bool:
+        return any(own.simulated for _, own in self.parts)
+
+    @property
+    def unreadable(self) -> int:
+        return sum(own.unreadable for _, own in self.parts)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for _, own in self.parts for text in own.warnings))
+
+
+class Source:
+    """`tickers` and `days` are what may be asked for, None for all. One pass serves them all."""
+
+    def __init__(
+        self,
+        data: Any,
+        settings: Settings,
+        tickers: Collection[str] | None,
+        days: Collection[date] | None,
+        workspace: Path,
+        progress: Progress = lambda _: None,
+    ) -> None:
+        self.settings, self.workspace, self.progress = settings, workspace, progress
+        self.damaged: list[str] = []  # why files that may hold trades could not be read
+        self.other_files: list[str] = []  # why files were taken for something else
+        self._spool = Spool(workspace)
+        self._tickers = None if tickers is None else {lookup_key(ticker) for ticker in tickers}
+        self._days = days
+        self._unlisted: set[tuple[str, date | None]] = set()  # known from their names alone
+        self._holdings: dict[tuple[str, date], list[tuple[Member, Holding]]] = defaultdict(list)
+        self._frame = None if isinstance(data, str | os.PathLike | list) else data
+        if self._frame is not None:
+            self.name = "the frame"
+            self._note(Member(Path(self.name)), self._scan(Member(Path(self.name))))
+            return
+        places = data if isinstance(data, list) else [data]
+        self.name = ", ".join(map(str, places))
+        for path in sorted({path for place in places for path in self._files(str(place))}):
+            self._survey(path)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def keys(self) -> list[tuple[str, date]]:
+        return sorted(self._holdings)
+
+    def holds_anything(self) -> bool:
+        return bool(self._holdings or self._unlisted or self.damaged or self.other_files)
+
+    def find(self, ticker: str, day: date) -> RawDay | None:
+        found = self._holdings.get((lookup_key(ticker), day)) or self._unnamed(ticker, day)
+        if not found:
+            return None
+        parts = sorted(
+            {own.digest: (member, own) for member, own in found}.values(),
+            key=lambda part: part[1].first,
+        )
+        for (one, earlier), (other, later) in pairwise(parts):
+            if later.first <= earlier.last or earlier.simulated != later.simulated:
+                raise HfvolError(
+                    f"{one} and {other} both hold {ticker} on {day}, with different rows "
+                    f"({earlier.rows:,} and {later.rows:,}). Keep only one of them in the data."
+                )
+        problem = next((own.problem for _, own in parts if own.problem), None)
+        if problem and self.settings.input.bad_rows == "error":
+            raise HfvolError(
+                f"{problem}. Mend it, or skip and count such rows with --set input.bad_rows=skip."
+            )
+        return RawDay(tuple(parts))
+
+    def read(self, raw: RawDay) -> pl.DataFrame:
+        frames = []
+        for member, own in raw.parts:
+            trades = self._spool.take(str(member), own.ticker, own.day)
+            if trades is None and own.rows:
+                if own.digest not in {fresh.digest for fresh in self._scan(member)}:
+                    self._catalogue_path(member.path).unlink(missing_ok=True)
+                    raise HfvolError(f"{member} changed while it was being read. Run again.")
+                trades = self._spool.take(str(member), own.ticker, own.day)
+            frames += [] if trades is None else [trades]
+        empty = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
+        return pl.concat(frames, how="diagonal") if frames else empty
+
+    def explain_absence(self, ticker: str, day: date) -> str:
+        """Why `find` found nothing, and what there is instead."""
+        known = [*self._holdings, *self._unlisted]
+        if not known:
+            reasons = self.damaged or self.other_files[:3]
+            return " ".join(reasons) or f"{self.name} holds no files."
+        key = lookup_key(ticker)
+        days = sorted({own for name, own in known if own and name in (key, ANY_TICKER)})
+        tickers = sorted({name for name, _ in known} - {ANY_TICKER})
+        if (ANY_TICKER, day) in self._holdings:
+            there = "A file for that day has no ticker column: put the ticker in its name."
+        elif days and (key in tickers or not tickers):
+            span = _some(days) if len(days) <= 8 else f"{len(days)} days, {days[0]} to {days[-1]}"
+            there = f"It has {ticker} on {span}."
+        else:
+            close = difflib.get_close_matches(key, tickers) if len(tickers) > 12 else []
+            there = f"It has {_some([*close, *(name for name in tickers if name not in close)])}."
+        return " ".join([f"{self.name} has no {ticker} on {day}.", there, *self.damaged[:3]])
+
+    def _unnamed(self, ticker: str, day: date) -> list[tuple[Member, Holding]]:
+        """Rows without a ticker count if their file is the only one, or is named for the ticker."""
+        found = self._holdings.get((ANY_TICKER, day), [])
+        if found and len({member for parts in self._holdings.values() for member, _ in parts}) == 1:
+            return found
+        word = re.compile(rf"(?<![A-Z0-9]){re.escape(ticker)}(?![A-Z0-9]|\.[A-Z]\b)")
+        return [
+            (member, own)
+            for member, own in found
+            if member.path.parent.name.upper() == ticker
+            or word.search(Path(str(member)).name.upper())
+        ]
+
+    def _files(self, place: str) -> list[Path]:
+        place = os.path.expanduser(place)  # noqa: PTH111
+        matches = [place] if Path(place).exists() else glob.glob(place, recursive=True)  # noqa: PTH207
+        if not matches:
+            raise HfvolError(f"There is no file or folder {place}. Check the path to the data.")
+        files = []
+        for path in map(Path, matches):
+            if not (path.is_dir() or path.is_file()):
+                raise HfvolError(f"{path} is not a file that can be read twice. Save it first.")
+            files += self._walk(path, {path.resolve()}) if path.is_dir() else [path]
+        return files
+
+    def _walk(self, folder: Path, ancestors: set[Path]) -> list[Path]:
+        files, is_split = [], (folder / SPLIT_MARKER).exists()
+        for path in folder.iterdir():
+            if path.name.startswith((".", "__MACOSX")):
+                continue
+            if path.is_file():
+                day = day_in_name(path.name) if path.name.startswith("EQY_US_ALL_TRADE") else None
+                files += [path] if self._may_hold(ANY_TICKER, day) else []
+            elif is_split and path.is_dir() and path.name.upper() == path.name:
+                if self._may_hold(path.name, None):
+                    inner = self._walk(path, ancestors)
+                    files += [
+                        own for own in inner if self._may_hold(path.name, day_in_name(own.name))
+                    ]
+            elif path.is_dir() and path.resolve() not in ancestors:
+                files += self._walk(path, ancestors | {path.resolve()})
+        return files
+
+    def _may_hold(self, ticker: str, day: date | None) -> bool:
+        ticker_fits = self._tickers is None or ticker in self._tickers or ticker == ANY_TICKER
+        if ticker_fits and (day is None or self._days is None or day in self._days):
+            return True
+        self._unlisted.add((ticker, day))
+        return False
+
+    def _survey(self, path: Path) -> None:
+        catalogue = self._catalogue_path(path)
+        try:
+            contents = msgspec.json.decode(catalogue.read_bytes(), type=dict[str, list[Holding]])
+        except (OSError, msgspec.DecodeError):
+            contents, faults = {}, len(self.damaged)
+            for member in self._attempt(members_of, path):
+                contents[member.inner] = self._attempt(self._scan, member)
+            if any(contents.values()) and len(self.damaged) == faults:
+                write_whole(catalogue, msgspec.json.encode(contents))
+        for inner, holdings in contents.items():
+            self._note(Member(path, inner), holdings)
+
+    def _attempt(self, read: Any, what: Path | Member) -> list[Any]:
+        try:
+            return list(read(what))
+        except OutOfSpace:
+            raise
+        except WrongKindOfFile as error:
+            self.other_files.append(str(error))
+        except HfvolError as error:
+            self.damaged.append(str(error))
+        self._spool.forget(str(what))
+        return []
+
+    def _note(self, member: Member, holdings: list[Holding]) -> None:
+        for holding in holdings:
+            self._holdings[holding.ticker, holding.day].append((member, holding))
+
+    def _scan(self, member: Member) -> list[Holding]:
+        wanted = pl.lit(True)
+        if self._tickers is not None:
+            wanted &= pl.col("ticker").is_in([*self._tickers, ANY_TICKER])
+        if self._days is not None:
+            wanted &= pl.col("day").is_in([(day - EPOCH).days for day in self._days])
+        arguments = (self.settings, wanted, self._spool, self.progress)
+        if self._frame is not None:
+            return scan_table(frame_table(self._frame), *arguments)
+        return scan_member(member, *arguments)
+
+    def _catalogue_path(self, path: Path) -> Path:
+        status = path.stat()
+        identity = (
+            str(path.resolve()),
+            (status.st_size, status.st_mtime_ns, status.st_ctime_ns),
+            values_of(self.settings, "columns", "input.date_format", "market.zone"),
+            (__version__, pl.__version__),
+        )
+        name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+        return self.workspace / "catalogue" / f"{name}.json"
+
+
+def _some(items: list[Any], most: int = 12) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

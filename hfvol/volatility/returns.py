@@ -1,0 +1,90 @@
+"""Returns over a lag in clock time, and how much the linear filter shrinks them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hfvol.filters.compiled import kernel
+from hfvol.volatility.tape import SECOND, Floats, Integers, Tape
+
+_HALF_LIVES_KEPT = 60
+
+
+def earlier_trades(tape: Tape, lag: float) -> Integers:
+    """u(t): the last trade at least `lag` seconds before trade t, or the first if there is none."""
+    earlier = np.empty(len(tape), np.int32)
+    _find_earlier(tape.nanoseconds, round(lag * SECOND), earlier)
+    return earlier
+
+
+@kernel
+def _find_earlier(nanoseconds: Integers, lag: int, earlier: Integers) -> None:
+    u = 0
+    for t in range(len(nanoseconds)):
+        while nanoseconds[u + 1] <= nanoseconds[t] - lag:
+            u += 1
+        earlier[t] = u
+
+
+def contributions(tape: Tape, log_prices: Floats, earlier: Integers) -> Floats:
+    """Z[t] before the correction: Δ[t]·(X[t] - X[u])² / (τ[t] - τ[u])."""
+    out = np.empty(len(tape))
+    _contributions(tape.nanoseconds, log_prices, earlier, out)
+    return out
+
+
+@kernel
+def _contributions(nanoseconds: Integers, x: Floats, earlier: Integers, out: Floats) -> None:
+    out[0] = 0.0
+    for t in range(1, len(out)):
+        out[t] = return_weight(nanoseconds, t, earlier[t]) * (x[t] - x[earlier[t]]) ** 2
+
+
+@kernel
+def return_weight(nanoseconds: Integers, t: int, u: int) -> float:
+    """Δ[t] / (τ[t] - τ[u]), and 0 where no time has passed."""
+    return float((nanoseconds[t] - nanoseconds[t - 1]) / max(nanoseconds[t] - nanoseconds[u], 1))
+
+
+class LinearLag(NamedTuple):
+    """How far the linear filter lags behind a Brownian motion of unit variance."""
+
+    variances: Floats  # v[t], of the filter's error
+    covariances: Floats  # C[t], of that error with the motion
+    totals: Floats  # Σ λ^j at t
+    powers: Floats  # λ^j, ending in 0
+    closing_auction: bool
+
+
+def linear_lag(tape: Tape, half_life: float) -> LinearLag:
+    powers = np.exp2(-np.arange(int(_HALF_LIVES_KEPT * half_life) + 2) / half_life)
+    powers[-1] = 0
+    variances, covariances, totals = np.zeros((3, len(tape)))
+    lag = LinearLag(variances, covariances, totals, powers, tape.closing_auction)
+    _follow_lag(tape.gaps, lag)
+    return lag
+
+
+@kernel
+def _follow_lag(gaps: Floats, lag: LinearLag) -> None:
+    lag.totals[0] = 1.0
+    for t in range(1, len(gaps)):
+        lag.totals[t] = 1 + lag.powers[1] * lag.totals[t - 1]
+        kept = 0.0 if lag.closing_auction and t == len(gaps) - 1 else 1 - 1 / lag.totals[t]
+        lag.variances[t] = kept**2 * (lag.variances[t - 1] + gaps[t])
+        lag.covariances[t] = kept * (lag.covariances[t - 1] + gaps[t])
+
+
+@kernel
+def linear_correction(nanoseconds: Integers, lag: LinearLag, t: int, u: int) -> float:
+    """The linear filter's exact c: E(B[t] - B[u])² / E(B̂[t] - B̂[u])², for Δ[t] > 0."""
+    span = (nanoseconds[t] - nanoseconds[u]) * 1e-9
+    # K, the part of the error at u that is still there at t.
+    kept = lag.powers[min(t - u, len(lag.powers) - 1)] * lag.totals[u] / lag.totals[t]
+    if lag.closing_auction and t == len(nanoseconds) - 1:
+        kept = 0.0
+    variance = span + lag.variances[t] + lag.variances[u] * (1 - 2 * kept)
+    variance -= 2 * (lag.covariances[t] - kept * lag.covariances[u])
+    # The sum can cancel to nothing, but the newest step alone contributes this much.
+    least = (nanoseconds[t] - nanoseconds[t - 1]) * 1e-9 * (1 - lag.powers[1]) ** 2
+    return float(span / max(variance, least))

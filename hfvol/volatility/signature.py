@@ -1,0 +1,91 @@
+"""The volatility signature: the day's variance per second, for each filter and lag."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfvol.filters.compiled import kernel
+from hfvol.threads import thread_map
+from hfvol.volatility.correction import Correction
+from hfvol.volatility.returns import earlier_trades, return_weight
+from hfvol.volatility.tape import FILTERS, SECOND, Floats, Integers, Tape
+
+WINDOW_SECONDS = 10
+HUBER = FILTERS.index("huber")
+
+
+@dataclass(frozen=True)
+class Signature:
+    """Sums of Z by 10-second window of the day.
+
+    Window 0 is apart from the clock: it has the returns from before trade 1 is a second old,
+    which the day's variance includes and the spot volatility does not.
+    """
+
+    lags: tuple[float, ...]
+    seconds: Floats  # ΣΔ, by window
+    sums: Floats  # ΣZ, by lag, window and filter
+    uncorrected: Floats  # the variance per second with c = 1, by lag and filter
+    noise_loadings: Floats  # Σ Δ·c / span for the Huber filter, by lag and window
+
+    @property
+    def variances(self) -> Floats:
+        """Per second, by lag and filter."""
+        return self.sums.sum(axis=1) / self.seconds.sum()
+
+
+def first_counted(tape: Tape) -> int:
+    """The first trade at which trade 1 is a second old."""
+    return int(np.searchsorted(tape.nanoseconds, tape.nanoseconds[0] + SECOND))
+
+
+def window_starts(tape: Tape) -> Integers:
+    """The first trade of each window, then T."""
+    edges = np.arange(math.ceil(tape.day_seconds / WINDOW_SECONDS)) * WINDOW_SECONDS * SECOND
+    starts = np.maximum(np.searchsorted(tape.nanoseconds, edges), first_counted(tape))
+    return np.concatenate(([1], starts, [len(tape)]))
+
+
+def signature(
+    correction: Correction, filtered: Mapping[str, Floats], lags: Sequence[float]
+) -> Signature:
+    """Z[t] = Δ[t]·c(t,s)·(X̂[t] - X̂[u])² / (τ[t] - τ[u]), summed; raw trades have c = 1."""
+    tape = correction.tape
+    prices = (tape.log_prices, *(filtered[name] for name in FILTERS[1:]))
+    starts = window_starts(tape)
+    sums = np.zeros((len(lags), len(starts) - 1, len(FILTERS)))
+    uncorrected, loadings = np.zeros((len(lags), len(FILTERS))), np.zeros(sums.shape[:2])
+
+    def measure(place: int) -> None:
+        earlier = earlier_trades(tape, lags[place])
+        factors = correction.factors(lags[place], earlier)
+        outputs = (sums[place], uncorrected[place], loadings[place])
+        _sum_by_window(tape.nanoseconds, prices, earlier, factors, starts, *outputs)
+
+    thread_map(measure, range(len(lags)))
+    seconds = np.diff(tape.nanoseconds[starts - 1]) / SECOND
+    return Signature(tuple(lags), seconds, sums, uncorrected / tape.span, loadings)
+
+
+@kernel
+def _sum_by_window(
+    nanoseconds: Integers,
+    prices: tuple[Floats, ...],
+    earlier: Integers,
+    factors: Floats,
+    starts: Integers,
+    sums: Floats,
+    uncorrected: Floats,
+    loadings: Floats,
+) -> None:
+    for window in range(len(sums)):
+        for t in range(starts[window], starts[window + 1]):
+            u = earlier[t]
+            weight = return_weight(nanoseconds, t, u)
+            for series in range(len(prices)):
+                z = weight * (prices[series][t] - prices[series][u]) ** 2
+                uncorrected[series] += z
+                sums[window, series] += z * factors[series - 1, t] if series else z
+            loadings[window] += weight * factors[HUBER - 1, t]

@@ -1,0 +1,52 @@
+"""One day of cleaned trades, as the estimators see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+SECOND = 10**9
+FILTERS = ("trades", "linear", "median", "huber")
+
+
+@dataclass(frozen=True)
+class Tape:
+    nanoseconds: Integers  # since the open; whole numbers, so that ties and exact gaps stay exact
+    log_prices: Floats  # Y
+    closing_auction: bool  # whether the last trade is one
+    day_seconds: float  # D
+    year_seconds: float
+
+    def __len__(self) -> int:
+        return len(self.nanoseconds)
+
+    @cached_property
+    def seconds(self) -> Floats:
+        """τ."""
+        return self.nanoseconds / SECOND
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """Δ, the seconds since the trade before; 0 for the first."""
+        return np.diff(self.nanoseconds, prepend=self.nanoseconds[0]) / SECOND
+
+    @property
+    def span(self) -> float:
+        return float(self.nanoseconds[-1] - self.nanoseconds[0]) / SECOND
+
+    def count_before(self, seconds: float) -> int:
+        return int(np.searchsorted(self.nanoseconds, round(seconds * SECOND)))
+
+    def annualised(self, variance_per_second: Any) -> Any:
+        """The volatility in percent a year."""
+        return 100 * np.sqrt(self.year_seconds * variance_per_second)
+
+    def pinned(self, filtered: Floats) -> Floats:
+        """A filter equals the price at an auction. At trade 1 it does so by itself."""
+        if self.closing_auction:
+            filtered[-1] = self.log_prices[-1]
+        return filtered

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from hfvol.cli import main
+
+from support import DAY, write_days
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HFVOL_DATA", raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command, and check its exit code."""
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as exit_:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert (exit_.value.code or 0) == code, err
+        assert "A fault in hfvol" not in err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def data(tmp_path):
+    """A folder with one simulated day of SIM."""
+    return write_days(tmp_path / "trades", [DAY])
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("HFVOL_REAL_DATA"):
+        pytest.skip("set HFVOL_REAL_DATA to the folder of real trade files")
+    return Path(os.environ["HFVOL_REAL_DATA"])

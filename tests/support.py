@@ -1,0 +1,78 @@
+"""Simulated trades and small helpers that the tests share."""
+
+import json
+import os
+import subprocess
+import sys
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from hfvol.settings import load_settings
+from hfvol.taq.calendar import session_of, year_seconds
+from hfvol.taq.simulation import TapeModel, simulate_day
+from hfvol.taq.writing import in_layout
+from hfvol.volatility.tape import Tape
+
+ROOT = Path(__file__).parent.parent
+DAY = date(2024, 10, 16)
+DEFAULTS = load_settings()
+YEAR = year_seconds(DEFAULTS.market)
+QUICK = {"correction.simulated_trades": 50_000}
+QUICK_FLAGS = ["--set", "correction.simulated_trades=50000", "--quiet"]
+HFVOL = [sys.executable, "-m", "hfvol"]
+
+
+def session(day=DAY):
+    return session_of(day, DEFAULTS.market)
+
+
+def simulated(day=DAY, trades=3000, **model):
+    return simulate_day(TapeModel(trades=trades, **model), session(day), YEAR)
+
+
+def table(day=DAY, ticker="SIM", layout="wrds", **model):
+    """A simulated day as a frame in some layout."""
+    return in_layout(simulated(day, **model).rows, layout, ticker, session(day))
+
+
+def write_days(folder, days, tickers=("SIM",), **model):
+    folder.mkdir(exist_ok=True)
+    for seed, ticker in enumerate(tickers):
+        for day in days:
+            table(day, ticker, seed=seed, **model).write_csv(folder / f"{ticker}_{day}.csv")
+    return folder
+
+
+def tape_of(seconds, log_prices, closing_auction=True):
+    nanoseconds = np.round(np.asarray(seconds) * 1e9).astype(np.int64)
+    return Tape(nanoseconds, np.asarray(log_prices, float), closing_auction, 23_400.0, YEAR)
+
+
+def modified_times(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+def rewritten(before):
+    return {path.stem for path, time in before.items() if path.stat().st_mtime_ns != time}
+
+
+def assert_same_results(one, other):
+    """Two day folders."""
+    names = sorted(path.name for path in one.iterdir())
+    assert names == sorted(path.name for path in other.iterdir())
+    assert "signature.parquet" in names
+    for name in names:
+        if name.endswith(".parquet"):
+            assert pl.read_parquet(one / name).equals(pl.read_parquet(other / name)), name
+    assert json.loads((one / "summary.json").read_text()) == json.loads(
+        (other / "summary.json").read_text()
+    )
+
+
+def as_process(*arguments, **environment):
+    """Run hfvol as a process of its own."""
+    command = [*HFVOL, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
