@@ -1,13 +1,25 @@
 """Commands that make a folder of trades."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
 
 from hfvol.cli import options
 
+if TYPE_CHECKING:
+    from hfvol.settings import Settings
+
 app = Typer()
+Destination = Annotated[
+    str | None,
+    Option(
+        "--data",
+        "--out",
+        metavar="DIR",
+        help="The folder to fill. Else HFVOL_DATA, the config, ./data.",
+    ),
+]
 
 
 @app.command(epilog="Example: hfvol simulate --ticker SIM --day 2024-10-16 --trades 20000")
@@ -49,3 +61,43 @@ def simulate(
                     out, ticker, own, model, settings.market, layout=layout, file_format=file_format
                 )
                 print(f"Wrote {path} (SIMULATED, true volatility {volatility:g}%)")
+
+
+@app.command(
+    "import",
+    epilog="Example: hfvol import data_samples/simulated_daily-taq_SIM_2024-10-14.csv --data split",
+)
+def import_(
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Files, folders or globs.")],
+    folder: Destination = None,
+    tickers: options.Tickers = None,
+    tickers_file: options.TickersFile = None,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    force: Annotated[bool, Option("--force", help="Replace ticker-days that are there.")] = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Split large raw files by ticker and day, once.
+
+    The result is a folder of TICKER/DAY.parquet files that --data reads at once.
+    """
+    from hfvol.cli.terminal import fail_if_any, progress, warn
+    from hfvol.taq.importing import import_trades
+
+    settings = options.settings_from(config, changes)
+    wanted = options.tickers_from(tickers, tickers_file, required=False) or None
+    destination = _destination(folder, settings)
+    with progress(quiet) as show:
+        result = import_trades(files, destination, wanted, settings, show, force=force)
+    print(
+        f"Wrote {result.rows:,} rows in {result.written:,} ticker-days to {destination}; "
+        f"{result.already_there:,} were there already."
+    )
+    warn(result.warnings)
+    fail_if_any(result.failures)
+
+
+def _destination(folder: str | None, settings: "Settings") -> Path:
+    from hfvol.pipeline.origins import DEFAULT_DATA, data_location
+
+    return Path(data_location(folder, settings) or DEFAULT_DATA).expanduser()

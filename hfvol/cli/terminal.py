@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -62,3 +62,11 @@ def plain_table(
     for row in rows:
         table.add_row(*(Text("-" if cell is None else printable(str(cell))) for cell in row))
     return table
+
+
+def fail_if_any(failures: Sequence[str]) -> None:
+    """List what failed while the rest went on, and exit with 1."""
+    for failure in failures:
+        say(f"error: {failure}", "bold red")
+    if failures:
+        sys.exit(1)

@@ -92,6 +92,8 @@ def sampled_estimates(
 
     def solve_block(start: int, stop: int) -> None:
         times = start + np.flatnonzero(shares[start:stop].any(axis=1))
+        if len(times) == 0:
+            return
         indices = np.empty((len(times), width), np.int64)
         weights = np.empty((len(times), width))
         tails = np.empty((len(samplers), len(times)))

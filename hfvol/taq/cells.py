@@ -8,6 +8,7 @@ import polars as pl
 from hfvol.errors import HfvolError
 
 MISSING = ["", ".", "NA", "N/A", "#N/A", "<NA>", "NAN", "NAT", "NULL", "NONE", "\\N"]
+SKIP_HINT = "Mend it, or skip and count such rows with --set input.bad_rows=skip."
 _PADDING = " \t\r\u00a0\u202f\ufeff"
 
 

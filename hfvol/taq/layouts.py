@@ -58,13 +58,13 @@ class Layout:
     name: str
     marks: str
     columns: dict[str, str]
-    time_unit: str = "auto"
+    time_unit: str = "auto"  # or "digits": hhmmss wherever the numbers may be that
     conditions: Callable[[str], str | None] = taq_conditions
     exchange: Callable[[str], str | None] = taq_exchange
     ends_with_count: bool = False
 
 
-# Monthly TAQ, R's highfrequency and hfvol's own imports need nothing beyond these names.
+# Every layout falls back on these names, and a plain table has no others.
 OBVIOUS_NAMES = {
     "time": "dt datetime timestamp time tradetime ts tsevent",
     "date": "date tradedate day",
@@ -95,7 +95,7 @@ LAYOUTS = (
         "Daily TAQ",
         marks="tradecorrectionindicator sourceoftrade salecondition",
         columns={"correction": "tradecorrectionindicator"},
-        time_unit="hhmmss",
+        time_unit="digits",
         ends_with_count=True,
     ),
     Layout(
@@ -105,6 +105,7 @@ LAYOUTS = (
         conditions=polygon_conditions,
         exchange=polygon_exchange,
     ),
+    Layout("Monthly TAQ and R highfrequency", marks="g127 cond", columns={}),
 )
 PLAIN_TABLE = Layout("a plain table", marks="", columns={})
 _QUOTE_NAMES = {"bid", "ask", "ofr", "bidprice", "askprice", "offerprice", "bestbid", "bestask"}

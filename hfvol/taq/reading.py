@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.settings import Settings
+from hfvol.settings import Settings, load_settings
 from hfvol.taq.calendar import DAY, midnight
 from hfvol.taq.cells import MISSING, NumberReader, UnreadableColumn, as_text, by_distinct
 from hfvol.taq.dates import DateReader, day_in_name
@@ -59,11 +59,12 @@ class TradeReader:
         self.table, self.settings = table, settings
         if b"hfvol" in table.metadata:
             raise WrongKindOfFile(f"{table.name} is one of hfvol's results, not a file of trades.")
-        self.layout, self.places = recognise(table.columns, settings.columns, table.name)
         self.day = day or day_in_name(Path(table.name).name)
         self.stored = json.loads(table.metadata.get(TRADES_METADATA.encode(), b"{}"))
         if self.stored.get("format", 0) > TRADES_FORMAT:
             raise HfvolError(f"{table.name} was written by a newer hfvol. Upgrade hfvol.")
+        mapping = load_settings().columns if self.stored else settings.columns
+        self.layout, self.places = recognise(table.columns, mapping, table.name)
         self.warnings: list[str] = self.stored.get("warnings", [])
         if "symbol" not in self.places:
             self.warnings.append(

@@ -23,6 +23,7 @@ from hfvol.errors import HfvolError
 from hfvol.files import write_whole
 from hfvol.settings import Settings, values_of
 from hfvol.taq.calendar import EPOCH
+from hfvol.taq.cells import SKIP_HINT
 from hfvol.taq.dates import day_in_name
 from hfvol.taq.reading import ANY_TICKER
 from hfvol.taq.scanning import Holding, Progress, scan_member, scan_table
@@ -114,9 +115,7 @@ class Source:
                 )
         problem = next((own.problem for _, own in parts if own.problem), None)
         if problem and self.settings.input.bad_rows == "error":
-            raise HfvolError(
-                f"{problem}. Mend it, or skip and count such rows with --set input.bad_rows=skip."
-            )
+            raise HfvolError(f"{problem}. {SKIP_HINT}")
         return RawDay(tuple(parts))
 
     def read(self, raw: RawDay) -> pl.DataFrame:

@@ -85,7 +85,9 @@ class TimeReader:
         typical = whole.median()
         if not isinstance(typical, float):
             return _clock_only(whole)
-        if self.unit == "auto":
+        if self.unit == "digits" and len(str(int(typical))) in (6, 8, 9, 11, 12, 14, 15):
+            self.unit = "hhmmss"
+        if self.unit in ("auto", "digits"):
             self.unit = _unit_by_size(typical, whole)
         if self.unit == "days":
             return _clock_only((cells.cast(pl.Float64, strict=False) * DAY / 1e3).round() * 1e3)

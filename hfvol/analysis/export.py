@@ -1,0 +1,38 @@
+"""Tables as CSV or Parquet."""
+
+from pathlib import Path
+
+import polars as pl
+
+from hfvol.files import replacing
+
+_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+# Signed numbers, and TAQ conditions such as "@F I", are not formulas.
+_HARMLESS = r"^\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*$|^@[A-Z0-9 ]{0,3}$"
+
+
+def as_csv(frame: pl.DataFrame) -> str:
+    """An apostrophe goes before any text that a spreadsheet would run as a formula."""
+
+    def guarded(text: pl.Expr) -> pl.Expr:
+        risky = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
+        return pl.when(risky).then("'" + text).otherwise(text)
+
+    def guarded_series(cells: pl.Series) -> pl.Series:
+        return cells.cast(pl.String).to_frame().select(guarded(pl.first())).to_series()
+
+    names = guarded_series(pl.Series(frame.columns))
+    columns = [
+        guarded_series(own) if own.dtype in (pl.String, pl.Categorical, pl.Enum) else own
+        for own in frame
+    ]
+    return pl.DataFrame(dict(zip(names, columns, strict=True))).write_csv()
+
+
+def save_table(frame: pl.DataFrame, path: Path) -> None:
+    """As Parquet if the name ends so, and otherwise as CSV."""
+    with replacing(path) as temporary:
+        if path.suffix.lower() == ".parquet":
+            frame.write_parquet(temporary)
+        else:
+            temporary.write_bytes(as_csv(frame).encode())

@@ -1,0 +1,81 @@
+"""The general filter on a column of a file, by group."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from hfvol.errors import HfvolError
+from hfvol.filters import Huber, fit
+from hfvol.filters.losses import Loss
+from hfvol.filters.weights import Exponential, Weights, components_of
+from hfvol.taq.series import SeriesFile
+
+
+@dataclass(frozen=True)
+class Filtered:
+    columns: list[pl.Series]  # `estimate`, and `standard_error` on request
+    method: str
+    warnings: list[str]
+
+
+def filter_column(
+    file: SeriesFile,
+    column: str,
+    loss: Loss | str,
+    weights: Weights,
+    *,
+    time: str | None,
+    by: list[str],
+    standard_error: bool,
+    **options: Any,
+) -> Filtered:
+    """`loss` may name a column of Huber thresholds. Rows keep their order."""
+    names = ["estimate", "standard_error"][: 1 + standard_error]
+    for name in set(names) & set(file.frame.columns):
+        raise HfvolError(f"The file already has a column {name!r}. Rename it first.")
+    y = file.numbers(column).to_numpy()
+    if np.isnan(y).all():
+        raise HfvolError(f"The column {column!r} holds no numbers.")
+    thresholds = file.numbers(loss).to_numpy() if isinstance(loss, str) else y
+    times = None if time is None else file.times(time).to_numpy()
+    half_lives = [
+        own.half_life for _, own in components_of(weights) if isinstance(own, Exponential)
+    ]
+    results, method = np.empty((len(names), len(y))), ""
+    for rows in _groups(file, by):
+        if times is not None and (backwards := times[rows][1:] < times[rows][:-1]).any():
+            place = file.line_of(int(rows[1:][backwards][0]))
+            raise HfvolError(f"{place}: the time goes backwards. Sort by time, or use --by.")
+        own_loss = Huber(thresholds[rows]) if isinstance(loss, str) else loss
+        clock = times[rows] if times is not None and half_lives else None
+        result = fit(y[rows], own_loss, weights, times=clock, **options)
+        results[0, rows], method = result.values, result.method
+        if standard_error:
+            results[1, rows] = result.standard_error
+
+    warnings = []
+    if missing := int(np.isnan(y).sum()):
+        warnings.append(f"{missing:,} values of {column} are missing and carry no weight.")
+    if file.skipped:
+        warnings.append(f"{file.skipped:,} unreadable rows were skipped.")
+    if times is not None and half_lives and times.dtype.kind == "M":
+        gaps = np.diff(np.unique(times)) / np.timedelta64(1, "s")
+        if len(gaps) and gaps.min() > 20 * max(half_lives):
+            warnings.append(
+                "The half-life is in seconds, and far below every gap. For days, write 3d."
+            )
+    columns = [
+        pl.Series(name, own).fill_nan(None) for name, own in zip(names, results, strict=True)
+    ]
+    return Filtered(columns, method, warnings)
+
+
+def _groups(file: SeriesFile, by: list[str]) -> list[np.ndarray[Any, Any]]:
+    if not by:
+        return [np.arange(len(file.frame))]
+    keys = pl.DataFrame({f"key {k}": file.cells(name) for k, name in enumerate(by)})
+    keys = keys.with_columns(pl.col(pl.String).str.strip_chars().fill_null(""))
+    groups = keys.with_row_index().group_by(keys.columns, maintain_order=True).agg("index")
+    return [rows.to_numpy() for rows in groups["index"]]

@@ -1,0 +1,154 @@
+"""`hfvol filter`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option, Typer
+
+from hfvol.cli import options
+from hfvol.errors import UsageError
+
+if TYPE_CHECKING:
+    from hfvol.filters.losses import Loss
+    from hfvol.filters.weights import Weights
+
+app = Typer()
+_SECONDS = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+@app.command(
+    "filter",
+    epilog="Example: hfvol filter data_samples/simulated_series.csv --column y --loss median "
+    "--weights exponential --half-life 3 --output result.csv",
+)
+def filter_(
+    file: Annotated[Path, Argument(help="CSV, perhaps compressed, or Parquet.")],
+    column: Annotated[str, Option(help="The column to filter.")],
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Else CSV on stdout.")
+    ] = None,
+    loss: Literal["median", "quantile", "huber", "squared", "bernoulli"] = "median",
+    level: Annotated[float | None, Option(help="For quantile loss, such as 0.95.")] = None,
+    threshold: Annotated[str | None, Option(help="For Huber loss: a number, or a column.")] = None,
+    convention: Annotated[
+        Literal["lower", "hazen"] | None, Option(help="For median and quantile loss.")
+    ] = None,
+    weights: Annotated[
+        Literal["exponential", "uniform", "hyperbolic", "mixture"] | None,
+        Option(help="Follows from the next three options. Several values make a mixture."),
+    ] = None,
+    half_life: Annotated[
+        list[str] | None, Option(help="Exponential: in rows, or with --time as in 90, 4m or 3d.")
+    ] = None,
+    window: Annotated[list[int] | None, Option(help="Uniform: the rows in the window.")] = None,
+    offset: Annotated[list[float] | None, Option(help="Hyperbolic: a in 1/(lag + a).")] = None,
+    share: Annotated[
+        list[float] | None, Option(help="A mixture's shares: half-lives, windows, then offsets.")
+    ] = None,
+    kind: Literal["filter", "predictor", "smoother"] = "filter",
+    anchor: Annotated[float, Option(help="The weights' share; the rest is the reference's.")] = 1.0,
+    reference: Annotated[
+        Literal["past", "whole"] | None, Option(help="What the anchor pulls towards.")
+    ] = None,
+    time: Annotated[str | None, Option(help="A column of times, for clock-time decay.")] = None,
+    by: Annotated[
+        list[str] | None, Option(help="A column whose groups are filtered apart.")
+    ] = None,
+    method: Literal["auto", "exact", "stratified", "simulated"] = "auto",
+    draws: Annotated[int | None, Option(help="Random lags per row, when simulating.")] = None,
+    seed: int = 0,
+    standard_error: Annotated[
+        bool, Option("--standard-error", help="Add a column with the simulation error.")
+    ] = False,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run the general filter on any series.
+
+    The result has the file's columns plus `estimate`. Missing values carry no weight.
+    """
+    from hfvol.analysis.export import as_csv, save_table
+    from hfvol.analysis.filter_file import filter_column
+    from hfvol.cli.terminal import say, warn
+    from hfvol.taq.series import SeriesFile
+
+    if output and output.suffix.lower() not in (".csv", ".parquet"):
+        raise UsageError(f"--output must end in .csv or .parquet, not {output.name!r}.")
+    own_loss = _loss(loss, {"level": level, "threshold": threshold, "convention": convention})
+    half_lives = [_half_life(text, by_clock=time is not None) for text in half_life or []]
+    own_weights = _weights(weights, half_lives, window or [], offset or [], share)
+    needed = [column, time, *(by or []), own_loss]
+    settings = options.settings_from(config, changes)
+    source = SeriesFile(file, [name for name in needed if isinstance(name, str)], settings)
+    result = filter_column(
+        source, column, own_loss, own_weights,
+        time=time, by=by or [], standard_error=standard_error,
+        kind=kind, anchor=anchor, reference=reference, method=method, draws=draws, seed=seed,
+    )  # fmt: skip
+    if output:
+        frame = source.typed() if output.suffix.lower() == ".parquet" else source.frame
+        save_table(frame.hstack(result.columns), output)
+    else:
+        sys.stdout.write(as_csv(source.frame.hstack(result.columns)))
+    if not quiet:
+        say(f"Filtered {len(source.frame):,} rows by the {result.method} method.")
+    warn(result.warnings)
+
+
+def _loss(name: str, given: dict[str, Any]) -> "Loss | str":
+    """The loss, or the name of a column of Huber thresholds."""
+    from hfvol.filters import Bernoulli, Huber, Median, Quantile, Squared
+
+    make, required, optional = {
+        "median": (Median, "", "convention"),
+        "quantile": (Quantile, "level", "convention"),
+        "huber": (Huber, "threshold", ""),
+        "squared": (Squared, "", ""),
+        "bernoulli": (Bernoulli, "", ""),
+    }[name]
+    given = {option: value for option, value in given.items() if value is not None}
+    for option in given.keys() - {required, optional}:
+        raise UsageError(f"--{option} does not go with --loss {name}.")
+    if required and required not in given:
+        raise UsageError(f"--loss {name} needs --{required}.")
+    if name == "huber":
+        try:
+            given["threshold"] = float(given["threshold"])
+        except ValueError:
+            return str(given["threshold"])
+    return make(**given)
+
+
+def _half_life(text: str, *, by_clock: bool) -> float:
+    number, unit = re.split(r"(?=ms$|(?<!m)s$|[mhd]$|$)", text, maxsplit=1)
+    try:
+        if unit and not by_clock:
+            raise ValueError
+        return float(number) * _SECONDS[unit]
+    except ValueError:
+        raise UsageError(
+            f"--half-life takes a number, or with --time a span, not {text!r}."
+        ) from None
+
+
+def _weights(
+    name: str | None,
+    half_lives: list[float],
+    windows: list[int],
+    offsets: list[float],
+    shares: list[float] | None,
+) -> "Weights":
+    from hfvol.filters import Exponential, Hyperbolic, Mixture, Uniform
+
+    models: list[Weights] = [*map(Exponential, half_lives), *map(Uniform, windows)]
+    models += map(Hyperbolic, offsets)
+    names = {type(model).__name__.lower() for model in models}
+    if not models or (name not in (None, "mixture") and names != {name}):
+        raise UsageError(
+            "Give --half-life for exponential weights, --window for uniform ones, "
+            "or --offset for hyperbolic ones."
+        )
+    return Mixture(models, shares)
