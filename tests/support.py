@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from hfvol.pipeline.day import run_stage
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import session_of, year_seconds
 from hfvol.taq.simulation import TapeModel, simulate_day
@@ -76,3 +77,10 @@ def as_process(*arguments, **environment):
     """Run hfvol as a process of its own."""
     command = [*HFVOL, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def cleaned(data, ticker="SIM", day=DAY, **changes):
+    """The `clean` stage's table."""
+    settings = load_settings(None, changes)
+    path, *_ = run_stage("clean", ticker, day, data, Path("out"), settings, len, force=True)
+    return pl.read_parquet(path)

@@ -18,7 +18,9 @@ def taq_conditions(cell: str) -> str | None:
     cell = cell.upper()
     # A column of nothing but T and F comes back from R as booleans, and one of digits as floats.
     cell = {"TRUE": "T", "FALSE": "F"}.get(cell, cell).removesuffix(".0")
-    return "" if cell in MISSING else re.sub(r"[\s@]", "", cell)
+    letters = "" if cell in MISSING else re.sub(r"[\s@]", "", cell)
+    # A word such as "regular" must not be taken for its letters, of which U drops a trade.
+    return letters if re.fullmatch(r"[A-Z0-9*#$]{0,5}", letters) else None
 
 
 def taq_exchange(cell: str) -> str | None:
@@ -108,6 +110,7 @@ LAYOUTS = (
     Layout("Monthly TAQ and R highfrequency", marks="g127 cond", columns={}),
 )
 PLAIN_TABLE = Layout("a plain table", marks="", columns={})
+_IGNORED = "none"
 _QUOTE_NAMES = {"bid", "ask", "ofr", "bidprice", "askprice", "offerprice", "bestbid", "bestask"}
 
 
@@ -123,7 +126,11 @@ def recognise(header: list[str], mapping: Columns, file: str) -> tuple[Layout, d
     if "price" not in places and _QUOTE_NAMES.intersection(names):
         raise WrongKindOfFile(f"{file} holds quotes, not trades. Download the trades table.")
     absent = [role for role in ("time", "price") if role not in places]
-    absent += [role for role, name in _mapped(mapping).items() if name and role not in places]
+    absent += [
+        role
+        for role, name in _mapped(mapping).items()
+        if name not in ("", _IGNORED) and role not in places
+    ]
     if absent:
         raise WrongKindOfFile(
             f"{file} has no {absent[0]} column; it has {listed!r}. "
@@ -145,6 +152,8 @@ def _roles(header: list[str], mapping: Columns) -> tuple[Layout, dict[str, int]]
     places, mapped = {}, _mapped(mapping)
     for role in OBVIOUS_NAMES | layout.columns:
         known = f"{layout.columns.get(role, '')} {OBVIOUS_NAMES.get(role, '')}".split()
+        if mapped.get(role) == _IGNORED:
+            continue
         if mapped.get(role):
             # A folder may mix the mapped table with layouts that need no mapping.
             known = [simplified(mapped[role]), *(known if layout.marks else [])]

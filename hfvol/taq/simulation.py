@@ -72,15 +72,16 @@ def simulate_day(model: TapeModel, session: Session, year_seconds: float) -> Sim
         }
     )
     opening, closing = np.round(efficient[[0, -1]], 2)
+    auction_size = 4000 + model.trades
     opened, closed = regular["time"][0], session.close + SECOND // 2
     official = pl.DataFrame(
         [
             (opened - 2 * SECOND // 10, opening + 0.02, 300, "P", "O", 0),  # a small cross first
-            (opened, opening, model.trades, "T", "OX", 0),
-            (opened, opening, model.trades, "T", "Q", 0),
+            (opened, opening, auction_size, "T", "OX", 0),
+            (opened, opening, auction_size, "T", "Q", 0),
             (closed - SECOND // 4, closing - 0.01, 200, "P", "6", 0),
-            (closed, closing, 8 * model.trades, "T", "6X", 0),
-            (closed, closing, 8 * model.trades, "T", "M", 0),
+            (closed, closing, 8 * auction_size, "T", "6X", 0),
+            (closed, closing, 8 * auction_size, "T", "M", 0),
         ],
         schema=regular.schema,
         orient="row",

@@ -117,7 +117,8 @@ def _whole_and_billionths(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     if len(rounded) * 2 > len(text):
         raise UnreadableColumn(f"times such as {rounded[0]!r} have lost digits. {_EXCEL_CURE}")
     exact = text.cast(pl.Decimal(38, 9), strict=False).to_physical()
-    return (exact // SECOND).cast(pl.Int64, strict=False), (exact % SECOND).cast(pl.Int64)
+    parts = exact.to_frame().select(whole=pl.first() // SECOND, billionths=pl.first() % SECOND)
+    return parts["whole"].cast(pl.Int64, strict=False), parts["billionths"].cast(pl.Int64)
 
 
 def _unit_by_size(typical: float, whole: pl.Series) -> str:
