@@ -18,15 +18,20 @@ ARGS =
 # The shell reads these from the environment, so no value is ever taken for shell code.
 export TICKER DAY OUT DATA CONFIG
 COMMON = --out "$$OUT" $(if $(DATA),--data "$$DATA") $(if $(CONFIG),--config "$$CONFIG") $(ARGS)
-STAGES = clean median scale huber correction signature spot direction
+STAGES = clean median scale huber correction signature spot direction noise
 
-.PHONY: demo run $(STAGES) test lint bench
+.PHONY: demo run report paper $(STAGES) test lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/hfvol run --day 2024-10-16 --ticker NVDA --out "$$OUT"
 
-run $(STAGES): $(VENV)/installed
+run report $(STAGES): $(VENV)/installed
 	$(BIN)/hfvol $@ --day "$$DAY" --ticker "$$TICKER" $(COMMON)
+
+# The paper's 55 tickers and 12 days. Its history needs the data from 10 September 2024 on.
+paper: $(VENV)/installed
+	$(BIN)/hfvol report --tickers-file configs/paper_tickers.txt --from 2024-10-01 --to 2024-10-16 \
+		--config paper --published --save csv $(COMMON)
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

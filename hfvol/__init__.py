@@ -7,12 +7,13 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.version import __version__
 
 if TYPE_CHECKING:
+    from hfvol.analysis.diagnostics import diagnostics
     from hfvol.pipeline.day import Day, run
 
-__all__ = ["Day", "HfvolError", "UsageError", "__version__", "run"]
+__all__ = ["Day", "HfvolError", "UsageError", "__version__", "diagnostics", "run"]
 
 # Loaded on first use, so that `hfvol --help` waits for no numerical library.
-_HOMES = {"Day": "pipeline.day", "run": "pipeline.day"}
+_HOMES = {"Day": "pipeline.day", "run": "pipeline.day", "diagnostics": "analysis.diagnostics"}
 
 
 def __getattr__(name: str) -> Any:

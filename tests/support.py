@@ -84,3 +84,16 @@ def cleaned(data, ticker="SIM", day=DAY, **changes):
     settings = load_settings(None, changes)
     path, *_ = run_stage("clean", ticker, day, data, Path("out"), settings, len, force=True)
     return pl.read_parquet(path)
+
+
+def frame_of(seconds, prices, **columns):
+    """A plain table of simulated trades, at so many seconds after the open."""
+    nanoseconds = session().open + np.round(np.asarray(seconds) * 1e9).astype(np.int64)
+    times = pl.Series(nanoseconds).cast(pl.Datetime("ns"))
+    return pl.DataFrame({"time": times, "price": prices, "simulated": True, **columns})
+
+
+def make(*arguments):
+    """Run a target of the Makefile with the hfvol that is being tested."""
+    here = [f"BIN={Path(sys.executable).parent}", "--old-file=.venv/installed"]
+    return subprocess.run(["make", "-C", ROOT, *here, *arguments], capture_output=True, text=True)

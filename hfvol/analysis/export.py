@@ -1,10 +1,13 @@
 """Tables as CSV or Parquet."""
 
+import json
 from pathlib import Path
 
 import polars as pl
 
 from hfvol.files import replacing
+from hfvol.pipeline.store import FORMAT
+from hfvol.version import __version__
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 # Signed numbers, and TAQ conditions such as "@F I", are not formulas.
@@ -27,6 +30,13 @@ def as_csv(frame: pl.DataFrame) -> str:
         for own in frame
     ]
     return pl.DataFrame(dict(zip(names, columns, strict=True))).write_csv()
+
+
+def save_result(frame: pl.DataFrame, path: Path, label: str) -> None:
+    """A table that draws on many days, as Parquet that says what it is."""
+    stored = {"format": FORMAT, "version": __version__, "label": label}
+    with replacing(path) as temporary:
+        frame.write_parquet(temporary, metadata={"hfvol": json.dumps(stored)})
 
 
 def save_table(frame: pl.DataFrame, path: Path) -> None:

@@ -66,6 +66,15 @@ def filter_column(
             warnings.append(
                 "The half-life is in seconds, and far below every gap. For days, write 3d."
             )
+    if (
+        times is not None
+        and half_lives
+        and times.dtype.kind != "M"
+        and min(half_lives) > np.ptp(times)
+    ):
+        warnings.append(
+            f"The half-life is in the units of {time}, and longer than its whole range."
+        )
     columns = [
         pl.Series(name, own).fill_nan(None) for name, own in zip(names, results, strict=True)
     ]

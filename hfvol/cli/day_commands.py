@@ -18,6 +18,7 @@ STAGE_HELP = {
     "signature": "Stage 6: the signature and the headline.",
     "spot": "Stage 7: spot volatility.",
     "direction": "Stage 8: the direction of outliers.",
+    "noise": "The residuals' tail index and the filter's error.",
 }
 
 
@@ -31,6 +32,7 @@ def run(
     changes: options.Changes = None,
     force: options.Force = False,
     as_json: Annotated[bool, Option("--json", help="Print summary.json alone.")] = False,
+    report: Annotated[bool, Option("--report", help="Also write report.html.")] = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Bring a day up to date and print its volatility.
@@ -49,10 +51,17 @@ def run(
         open_runner(ticker, [wanted], data, out, settings, show) as runner,
     ):
         result = complete_day(runner, wanted, force=force)
+        if report:
+            from hfvol.report.reports import day_report
+
+            show("drawing the report")
+            day_report(result)
     if as_json:
         print(json.dumps(result.summary, indent=2))
     else:
         show_day(result, runner.folder(wanted))
+        if report:
+            print(f"Report in {runner.folder(wanted) / 'report.html'}")
     warn(result.warnings)
 
 

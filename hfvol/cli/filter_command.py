@@ -83,6 +83,9 @@ def filter_(
     needed = [column, time, *(by or []), own_loss]
     settings = options.settings_from(config, changes)
     source = SeriesFile(file, [name for name in needed if isinstance(name, str)], settings)
+    has_unit = any(text[-1:].isalpha() for text in half_life or [])
+    if time and has_unit and source.times(time).dtype.is_numeric():
+        raise UsageError(f"{time} holds plain numbers, so give --half-life in their unit.")
     result = filter_column(
         source, column, own_loss, own_weights,
         time=time, by=by or [], standard_error=standard_error,

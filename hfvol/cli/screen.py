@@ -1,37 +1,29 @@
 """The screen that `hfvol run` ends with."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
+from hfvol.analysis.wording import day_facts, headline_text
 from hfvol.cli.terminal import plain_table, results
 from hfvol.pipeline.day import Day
+from hfvol.settings import Settings, values_of
+
+if TYPE_CHECKING:
+    from hfvol.analysis.tuning import Tuning
 
 _SHOWN_LAGS = (0.1, 1, 5, 10, 60, 300, 900)
 
 
 def show_day(day: Day, folder: Path) -> None:
     summary, console = day.summary, results()
-    dropped = {rule: count for rule, count in summary["dropped"].items() if count}
-    reasons = ", ".join(f"{count:,} {rule.replace('_', ' ')}" for rule, count in dropped.items())
     title = Text(f"{summary['ticker']} {summary['day']}", "bold")
     console.print(title + Text("  SIMULATED" if day.simulated else "", "bold yellow"))
-    console.print()
     console.print(
-        Text("Volatility  ") + Text(f"{day.volatility:.2f}% annualised", "bold green"),
-        f"at a lag of {day.volatility_lag:g} s",
+        Text("\nVolatility  ") + Text(headline_text(summary), "bold green"), soft_wrap=True
     )
-    for label, text in (
-        ("Variance", f"{day.variance:.4e} over the day"),
-        ("Trades", f"{summary['trades']:,} kept, open {summary['open']}, close {summary['close']}"),
-        ("Dropped", f"{sum(dropped.values()):,}: {reasons}" if dropped else "none"),
-        (
-            "Outliers",
-            f"{summary['outlier_share']:.2%}: {summary['outliers']['above']:,} above the price, "
-            f"{summary['outliers']['below']:,} below",
-        ),
-        ("History", f"{summary['history_days']} earlier days"),
-    ):
+    for label, text in day_facts(summary).items():
         console.print(f"{label:<12}{text}", soft_wrap=True)
 
     lags = sorted(set(day.signature["lag"]) & {*_SHOWN_LAGS, day.volatility_lag})
@@ -43,3 +35,26 @@ def show_day(day: Day, folder: Path) -> None:
     console.print("\nSignature, annualised %")
     console.print(plain_table(["lag", *(f"{lag:g} s" for lag in lags)], rows))
     console.print(f"\nFiles in {folder}", soft_wrap=True)
+
+
+def show_tuning(tuning: "Tuning", ticker: str, settings: Settings) -> None:
+    console, before = results(), values_of(settings)
+    console.print(f"{ticker}, tuned on {tuning.label}\n", style="bold")
+    rows = [
+        [
+            own.setting,
+            own.unit,
+            before[own.setting] if before[own.setting] == "auto" else f"{before[own.setting]:g}",
+            f"{own.best:g}" + " (edge)" * own.at_edge,
+            f"{own.near_best.min():g} to {own.near_best.max():g}",
+            f"+{own.excess[0]:.1%}, +{own.excess[-1]:.1%}",
+        ]
+        for own in tuning.searches
+    ]
+    headings = ["setting", "unit", "was", "best", "loss within 1%", "loss at the edges"]
+    console.print(plain_table(headings, rows, text_columns=2))
+    if tuning.hexp_shares:
+        console.print(
+            f"\nThe HExp mixture, with shares {tuning.hexp_shares}, has a loss {tuning.hexp_excess:+.1%} "
+            "from the best hyperbolic one. To use it, add --set spot.weights=hexp."
+        )

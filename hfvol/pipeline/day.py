@@ -16,6 +16,7 @@ from hfvol.pipeline.runner import Runner
 from hfvol.pipeline.stages import STAGE_OF
 from hfvol.pipeline.store import NotUsable, StoredTable
 from hfvol.pipeline.summary import Summary, update_summary
+from hfvol.pipeline.tables import DayTables, Table
 from hfvol.settings import Settings, load_settings
 from hfvol.taq.calendar import parse_day, session_of
 from hfvol.taq.scanning import Progress
@@ -29,6 +30,7 @@ class Day:
     folder: Path
     summary: Summary = field(repr=False)
     signature: pl.DataFrame = field(repr=False)
+    _settings: Settings = field(repr=False)
 
     @property
     def volatility(self) -> float:
@@ -60,6 +62,14 @@ class Day:
         """A stage's table, such as "clean", "huber" or "direction"."""
         if name not in STAGE_OF:
             raise UsageError(f"There is no table {name!r}, only {', '.join(STAGE_OF)}.")
+        return self._stored(name).frame
+
+    def _tables(self) -> DayTables:
+        tables = {name: self._stored(name) for name in STAGE_OF}
+        day = parse_day(self.summary["day"])
+        return DayTables(self.summary["ticker"], day, self._settings, tables)
+
+    def _stored(self, name: str) -> Table:
         path = self.folder / f"{name}.parquet"
         try:
             stored = StoredTable(path)
@@ -67,7 +77,7 @@ class Day:
                 raise NotUsable("has been replaced by a run with other settings or data")
         except NotUsable as error:
             raise HfvolError(f"{path} {error}. Call hfvol.run again.") from None
-        return stored.frame()
+        return Table(stored.provenance, stored.frame)
 
 
 def run(
@@ -109,18 +119,16 @@ def open_runner(
     ticker, supply = normalise_ticker(ticker), Supply(Path(out).expanduser(), settings)
     for day in days:
         session_of(day, settings.market)  # a holiday is refused before any file is read
-    try:
+    with supply:
         supply.open(data, [ticker], days_in_reach(days, settings), progress)
         yield Runner(ticker, supply, progress)
-    finally:
-        supply.close()
 
 
 def complete_day(runner: Runner, day: date, *, force: bool = False) -> Day:
     runner.request(day)
     tables = runner.update(day, STAGE_OF, force=force)
     summary = update_summary(runner, day, tables, force=force)
-    return Day(runner.folder(day).absolute(), summary, tables["signature"].frame)
+    return Day(runner.folder(day).absolute(), summary, tables["signature"].frame, runner.settings)
 
 
 def run_stage(
@@ -137,14 +145,12 @@ def run_stage(
     """Run one stage alone. Gives its file, whether it had to be computed, and its warnings."""
     ticker, supply = normalise_ticker(ticker), Supply(out, settings)
     session_of(day, settings.market)
-    try:
+    with supply:
         if name == "clean":
             supply.open(data, [ticker], [day], progress)
         runner = Runner(ticker, supply, progress)
         runner.request(day)
         computed = runner.run_alone(day, name, force=force)
-    finally:
-        supply.close()
     provenance = runner.stored(day, name).provenance
     labels = ["SIMULATED trades."] * provenance.origin.simulated
     warnings = [*labels, *provenance.notes.get("warnings", [])]

@@ -66,7 +66,10 @@ class Supply:
             workspace = self.out / WORKSPACE
             self.source = Source(location, self.settings, tickers, days, workspace, progress)
 
-    def close(self) -> None:
+    def __enter__(self) -> "Supply":
+        return self
+
+    def __exit__(self, *_: object) -> None:
         if self.source:
             self.source.close()
 

@@ -21,7 +21,7 @@ class Stage:
 
     def settings_used(self, settings: Settings) -> dict[str, Any]:
         lags = {"lags": return_lags(settings)} if "lags" in self.settings else {}
-        return values_of(settings, *self.settings) | lags
+        return values_of(settings, *self.settings) | lags if self.settings else {}
 
 
 STAGES = {
@@ -45,6 +45,7 @@ STAGES = {
             earlier="profile",
         ),
         Stage("direction", ("clean", "huber"), ("direction",)),
+        Stage("noise", ("clean", "scale", "huber"), ()),
     )
 }
 STAGE_OF = {table: stage for stage in STAGES.values() for table in stage.tables}

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from hfvol.pipeline.tables import DayTables, Output
-from hfvol.settings import Spot, return_lags
+from hfvol.settings import return_lags
 from hfvol.taq.calendar import previous_days
+from hfvol.volatility import noise as noises
 from hfvol.volatility import prices
 from hfvol.volatility import spot as spots
 from hfvol.volatility.correction import Correction, column_name, simulation_level
 from hfvol.volatility.direction import outlier_direction
-from hfvol.volatility.headline import headline
+from hfvol.volatility.headline import Headline, headline
 from hfvol.volatility.signature import HUBER, WINDOW_SECONDS
 from hfvol.volatility.signature import signature as measure_signature
 from hfvol.volatility.tape import FILTERS, Floats
@@ -70,11 +71,29 @@ def stored_correction(day: DayTables) -> Correction:
     return Correction(day.tape, thresholds, stored.notes["level"], day.settings, table)
 
 
+def noise_factors(day: DayTables, lags: list[float]) -> Floats:
+    """By lag and filter; all 1 unless the paper's noise correction is asked for."""
+    factors = np.ones((len(lags), len(FILTERS)))
+    if day.settings.signature.noise_correction:
+        level, half_life = day["correction"].notes["level"], day.settings.huber.half_life
+        for name, thresholds in (("linear", None), ("huber", day.array("scale", "threshold"))):
+            residuals = day.tape.log_prices - day.array("huber", f"log_{name}")
+            error = noises.standard_error(residuals, thresholds, half_life)
+            factors[:, FILTERS.index(name)] = [
+                noises.noise_factor(error, level, own) for own in lags
+            ]
+    return factors
+
+
 def signature(day: DayTables) -> Output:
     tape, lags = day.tape, return_lags(day.settings)
     result = measure_signature(stored_correction(day), day.filtered_prices(), lags)
-    chosen = headline(result, day.settings.headline.lag)
-    variances = result.variances.T.ravel()
+    corrected = result.variances * noise_factors(day, lags)
+    if isinstance(lag := day.settings.headline.lag, str):
+        chosen = headline(result, lag)
+    else:
+        chosen = Headline(float(corrected[lags.index(lag), HUBER]), lag)
+    variances = corrected.T.ravel()
     frame = pl.DataFrame(
         {
             "ticker": day.ticker,
@@ -95,9 +114,11 @@ def signature(day: DayTables) -> Output:
         }
     )
     notes = {
-        "volatility": float(tape.annualised(chosen.variance)),
-        "volatility_lag": chosen.lag,
-        "variance": chosen.variance * tape.day_seconds,
+        "headline": {
+            "volatility": float(tape.annualised(chosen.variance)),
+            "volatility_lag": chosen.lag,
+            "variance": chosen.variance * tape.day_seconds,
+        },
         "trades_per_second": len(tape) / tape.span,
     }
     return Output(frame.fill_nan(None), notes, profile)
@@ -105,11 +126,21 @@ def signature(day: DayTables) -> Output:
 
 def spot(day: DayTables) -> Output:
     tape, model = day.tape, SpotModel(day)
-    variances = model.variances(day.settings.spot)
+    factors = dict(zip(FILTERS, noise_factors(day, [model.lag])[0], strict=True))
+    variances = spots.spot_variances(
+        tape,
+        list(model.contributions.values()),
+        msgspec.structs.replace(day.settings.spot, offset=model.offset),
+        shape=model.shape,
+        at_open=model.at_open,
+    )
     warnings = []
     if model.shape is None:
         warnings.append("No full earlier day: the spot volatility's diurnal shape is flat.")
-    robust, linear = map(tape.annualised, variances)
+    robust, linear = (
+        tape.annualised(own * factors[name])
+        for name, own in zip(model.contributions, variances, strict=True)
+    )
     notes = {"lag": model.lag, "offset": model.offset, "warnings": warnings}
     return Output(day.per_trade(volatility=robust, linear_volatility=linear), notes)
 
@@ -120,7 +151,7 @@ class SpotModel:
     def __init__(self, day: DayTables) -> None:
         settings, earlier = day.settings, day.earlier["profile"]
         notes = [table.notes for table in earlier.values()] or [day["signature"].notes]
-        usual_lag = statistics.median_high(own["volatility_lag"] for own in notes)
+        usual_lag = statistics.median_high(own["headline"]["volatility_lag"] for own in notes)
         self.tape = day.tape
         self.lag = float(usual_lag if settings.spot.lag == "auto" else settings.spot.lag)
         usual_offset = spots.default_offset(statistics.mean(n["trades_per_second"] for n in notes))
@@ -140,16 +171,19 @@ class SpotModel:
             stored_correction(day), self.lag, **filtered
         )
 
-    def variances(self, settings: Spot) -> list[Floats]:
-        if settings.offset == "auto":
-            settings = msgspec.structs.replace(settings, offset=self.offset)
-        series = list(self.contributions.values())
-        return spots.spot_variances(
-            self.tape, series, settings, shape=self.shape, at_open=self.at_open
-        )
-
 
 def direction(day: DayTables) -> Output:
     signs = day["huber"].frame["outlier"].to_numpy()
     columns = outlier_direction(day.tape, signs, day.settings.direction.half_life)
     return Output(day.per_trade(**columns).with_columns(pl.col("q").fill_nan(None)))
+
+
+def noise(day: DayTables) -> Output:
+    trades, filtered = noises.cents(day.tape.log_prices), 100 * day.array("huber", "price")
+    residuals, thresholds = trades - filtered, day.array("scale", "threshold") * filtered
+    error = noises.standard_error(residuals, thresholds, day.settings.huber.half_life)
+    row = {"hill_index": noises.hill_index(residuals), "psi_cents": error}
+    row["psi_bp"] = 1e4 * error / trades[-1]
+    for prefix, own in (("", filtered), ("trade_", trades)):
+        row[f"{prefix}acf_1"], row[f"{prefix}acf_2"] = noises.autocorrelations(np.diff(own), (1, 2))
+    return Output(pl.DataFrame([row]).cast(pl.Float64))

@@ -59,6 +59,12 @@ def _regressors(x: Floats) -> Floats:
     return np.column_stack((np.ones_like(x), x, x**2, np.sin(angles), np.cos(angles)))
 
 
+def diurnal_fit(seconds: Floats, shape: Floats | None) -> Floats:
+    return (
+        np.ones(len(seconds)) if shape is None else np.interp(seconds, np.arange(len(shape)), shape)
+    )
+
+
 def opening_variance(profiles: Sequence[Profile]) -> float | None:
     """The median over days of the first minute's variance per second."""
     levels = [
@@ -81,6 +87,13 @@ def corrected_contributions(
     }
 
 
+def weighted_mean(values: Floats, seconds: Floats, settings: Spot) -> Floats:
+    if settings.weights == "hyperbolic":
+        return estimate(values, Squared(), Hyperbolic(float(settings.offset)))
+    mixture = Mixture([Exponential(own) for own in settings.hexp_half_lives], settings.hexp_shares)
+    return estimate(values, Squared(), mixture, times=seconds)
+
+
 def spot_variances(
     tape: Tape,
     series: Sequence[Floats],
@@ -99,23 +112,18 @@ def spot_variances(
     if at_open is None:
         minute = np.searchsorted(seconds, seconds[0] + 60)
         at_open = series[0][first:][:minute].sum() / gaps[:minute].sum()
-    fit = None if shape is None else np.interp(seconds, np.arange(len(shape)), shape)
+    fit = diurnal_fit(seconds, shape)
     opening = int(np.searchsorted(seconds, settings.opening_seconds))
 
     def mean(values: Floats) -> Floats:
-        if settings.weights == "hyperbolic":
-            return estimate(values, Squared(), Hyperbolic(float(settings.offset)))
-        mixture = Mixture(
-            [Exponential(own) for own in settings.hexp_half_lives], settings.hexp_shares
-        )
-        return estimate(values, Squared(), mixture, times=seconds[: len(values)])
+        return weighted_mean(values, seconds[: len(values)], settings)
 
-    adjusted = [z[first:] if fit is None else z[first:] / fit for z in series]
+    adjusted = [z[first:] / fit for z in series]
     mean_gaps, *means = thread_map(mean, [gaps, *adjusted])
     results = []
     for z, own in zip(series, means, strict=True):
         variance = np.full(len(tape), at_open)
-        variance[first:] = own / mean_gaps if fit is None else own / mean_gaps * fit
+        variance[first:] = own / mean_gaps * fit
         if opening:
             today = seconds[:opening] / settings.opening_seconds
             unadjusted = mean(z[first:][:opening]) / mean_gaps[:opening]

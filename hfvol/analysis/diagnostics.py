@@ -1,0 +1,253 @@
+"""The paper's tables for one ticker-day. Prices and residuals are in cents."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from hfvol.pipeline.day import Day
+from hfvol.pipeline.store import fingerprint_of, write_table
+from hfvol.volatility import noise
+from hfvol.volatility.direction import WARM_UP_SECONDS
+from hfvol.volatility.prices import huber_filter
+from hfvol.volatility.returns import earlier_trades
+from hfvol.volatility.tape import FILTERS, Floats
+
+TRADE_LAGS = (1, 2, 5, 10, 25)
+TIME_LAGS = (0.1, 1.0, 5.0, 10.0, 60.0, 900.0)
+LEVELS = (0.8, 0.9, 0.95, 0.99)
+_LONGEST_HILL_LAG = 10  # beyond it the largest returns are one move counted many times
+_REPRICING_CENTS, _BIN_SECONDS, _RANGE_CENTS = 10, 120, 10
+
+
+def diagnostics(day: Day) -> dict[str, pl.DataFrame]:
+    """Every diagnostic table of a day, by name. They are also written to its `diagnostics/`."""
+    return Diagnostics(day).save()
+
+
+class Diagnostics:
+    def __init__(self, day: Day) -> None:
+        self.day, self.stages = day, day._tables()
+        self.tape, self.half_life = self.stages.tape, self.stages.settings.huber.half_life
+        logs = {"trades": self.tape.log_prices, **self.stages.filtered_prices()}
+        self.prices = {name: noise.cents(logs[name]) for name in FILTERS}
+        self.residuals = {name: self.prices["trades"] - self.prices[name] for name in FILTERS[1:]}
+        self.thresholds = self.stages.array("scale", "threshold") * self.prices["huber"]
+        self.signs = self.stages.array("huber", "outlier")
+
+    @cached_property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        return {make.__name__: _tidy(make(self)) for make in _TABLES}
+
+    def save(self) -> dict[str, pl.DataFrame]:
+        inputs, stored = self.day.summary["fingerprints"], self.stages["clean"].provenance
+        for name, table in self.tables.items():
+            provenance = msgspec.structs.replace(
+                stored,
+                stage=name,
+                fingerprint=fingerprint_of(name, inputs),
+                settings=self.day.summary["settings"],
+                inputs=inputs,
+                notes={},
+            )
+            write_table(self.day.folder / "diagnostics" / f"{name}.parquet", table, provenance)
+        return self.tables
+
+    def _own_thresholds(self, name: str) -> Floats | None:
+        return self.thresholds if name == "huber" else None
+
+    def _scores(self, name: str) -> Floats:
+        own = self.residuals[name]
+        return np.sign(own) if name == "median" else noise.scores(own, self._own_thresholds(name))
+
+    def differences_by_trades(self) -> pl.DataFrame:
+        rows = []
+        for name, prices in self.prices.items():
+            lags = tuple(lag for lag in TRADE_LAGS if lag < len(prices) - 1)
+            for lag, acf in zip(lags, noise.autocorrelations(np.diff(prices), lags), strict=True):
+                differences = (prices[lag:] - prices[:-lag]) / np.sqrt(lag)
+                rows.append({"filter": name, "trades": lag, **_sizes(differences), "acf": acf})
+                rows[-1]["tail_index"] = noise.hill_index(differences)
+        return pl.DataFrame(rows)
+
+    def differences_by_time(self) -> pl.DataFrame:
+        rows = []
+        for lag in TIME_LAGS:
+            earlier, twice = earlier_trades(self.tape, lag), earlier_trades(self.tape, 2 * lag)
+            spans = self.tape.seconds - self.tape.seconds[earlier]
+            for name, prices in self.prices.items():
+                returns, before = prices - prices[earlier], prices[earlier] - prices[twice]
+                rows.append(
+                    {
+                        "filter": name,
+                        "lag": lag,
+                        **_sizes(returns[spans > 0] / np.sqrt(spans[spans > 0])),
+                        "adjacent_correlation": correlation(returns, before),
+                        "tail_index": noise.hill_index(returns)
+                        if lag <= _LONGEST_HILL_LAG
+                        else None,
+                    }
+                )
+        signature = self.day.signature.select("filter", "lag", "volatility")
+        table = pl.DataFrame(rows).join(signature, ["filter", "lag"], "left")
+        return table.sort(pl.col("filter").cast(pl.Enum(FILTERS)), "lag")
+
+    def residual_sizes(self) -> pl.DataFrame:
+        rows = []
+        for name, own in self.residuals.items():
+            # The median sits on the price grid, which makes its standard error meaningless.
+            error = None
+            if name != "median":
+                error = noise.standard_error(own, self._own_thresholds(name), self.half_life)
+            rows.append(
+                {
+                    "filter": name,
+                    "mean_absolute_cents": np.abs(own).mean(),
+                    "deviation_cents": own.std(),
+                    "score_tail_index": noise.hill_index(own) if name == "linear" else np.inf,
+                    "psi_cents": error,
+                    "psi_bp": error and 1e4 * error / self.prices["trades"][-1],
+                }
+            )
+        return pl.DataFrame(rows)
+
+    def score_autocorrelations(self) -> pl.DataFrame:
+        own = {
+            name: noise.autocorrelations(self._scores(name), TRADE_LAGS) for name in self.residuals
+        }
+        return pl.DataFrame({"trades": TRADE_LAGS, **own})
+
+    def error_intervals(self) -> pl.DataFrame:
+        parts = []
+        for name in ("linear", "huber"):
+            own = (self.residuals[name], self._own_thresholds(name), self.half_life)
+            low, high = noise.error_intervals(*own, LEVELS).T
+            parts.append({"filter": name, "level": LEVELS, "low_cents": low, "high_cents": high})
+        return pl.concat(map(pl.DataFrame, parts))
+
+    def rolling_psi(self) -> pl.DataFrame:
+        """Over 100,000 trades as in the paper, or a tenth of a smaller day."""
+        window = min(100_000, max(10, len(self.tape) // 10))
+        lasts, errors = noise.rolling_standard_error(
+            self.residuals["huber"], self.thresholds, self.half_life, window, max(1, window // 100)
+        )
+        times = self.stages["clean"].frame["time"].gather(lasts)
+        basis_points = 1e4 * errors / self.prices["huber"][lasts]
+        return pl.DataFrame(
+            {"time": times, "window": window, "psi_cents": errors, "psi_bp": basis_points}
+        )
+
+    def hill_curve(self) -> pl.DataFrame:
+        counts = np.unique(np.geomspace(5, max(6, len(self.tape) // 20), 150).astype(int))
+        indices = noise.hill_curve(self.residuals["huber"], counts)
+        return pl.DataFrame(
+            {"largest": counts, "share": counts / len(self.tape), "tail_index": indices}
+        )
+
+    def residual_concentration(self) -> pl.DataFrame:
+        sizes = np.sort(np.abs(self.residuals["huber"]))[::-1]
+        counts = np.array([count for count in (1, 10, 100, 1000) if count < len(sizes)])
+        shares = {
+            f"share_of_{name}": np.cumsum(own[:1000])[counts - 1] / own.sum()
+            for name, own in (("squares", sizes**2), ("absolute_values", sizes))
+        }
+        return pl.DataFrame({"largest": counts, **shares})
+
+    def tail_checks(self) -> pl.DataFrame:
+        own, seconds, prices = self.residuals["huber"], self.tape.seconds, self.prices["huber"]
+        later = np.searchsorted(seconds, seconds + 1, side="right") - 1
+        calm = np.abs(prices[later] - prices[earlier_trades(self.tape, 1)]) <= _REPRICING_CENTS
+        slower = msgspec.structs.replace(self.stages.settings.huber, half_life=2 * self.half_life)
+        smoother = huber_filter(self.tape, self.stages.array("scale", "threshold"), slower)
+        samples = {
+            "all trades": own,
+            "divided by the threshold": own / self.thresholds,
+            "repricing windows removed": own[calm],
+            "every 10th trade": own[::10],
+            "twice the half-life": self.prices["trades"] - noise.cents(smoother),
+        }
+        rows = [(name, len(sample), noise.hill_index(sample)) for name, sample in samples.items()]
+        return pl.DataFrame(rows, ["check", "trades", "tail_index"], orient="row")
+
+    def outliers_by_venue(self) -> pl.DataFrame:
+        sign, trades = pl.col("sign"), pl.col("trades")
+        outliers = pl.col("above") + pl.col("below")
+        return (
+            pl.DataFrame({"exchange": self.stages["clean"].frame["exchange"], "sign": self.signs})
+            .group_by("exchange")
+            .agg(trades=pl.len(), above=(sign > 0).sum(), below=(sign < 0).sum())
+            .with_columns(
+                outlier_rate=outliers / trades,
+                share_of_trades=trades / trades.sum(),
+                share_of_outliers=outliers / outliers.sum(),
+            )
+            .sort("trades", "exchange", descending=[True, False])
+        )
+
+    def direction_bins(self) -> pl.DataFrame:
+        """By 2 minutes: the Huber price's move, and the share of outliers that lie above it."""
+        count = max(1, round(self.tape.day_seconds / _BIN_SECONDS))
+        bins = np.minimum(self.tape.seconds // _BIN_SECONDS, count - 1).astype(int)
+        lasts = np.maximum(np.searchsorted(bins, np.arange(count + 1)) - 1, 0)
+        signs = self.signs * (self.tape.seconds >= WARM_UP_SECONDS)
+        above, below = (np.bincount(bins[signs == sign], minlength=count) for sign in (1, -1))
+        moves = np.diff(self.prices["huber"][lasts])
+        table = pl.DataFrame(
+            {
+                "start_seconds": np.arange(count) * _BIN_SECONDS,
+                "move_cents": moves,
+                "above": above,
+                "below": below,
+            }
+        )
+        return table.with_columns(share_above=pl.col("above") / (pl.col("above") + pl.col("below")))
+
+    def direction_by_move(self) -> pl.DataFrame:
+        share = pl.col("share_above")
+        middle = ((pl.col("move_cents") / _RANGE_CENTS).floor() + 0.5) * _RANGE_CENTS
+        return (
+            self.direction_bins()
+            .filter(share.is_not_nan())
+            .group_by(move_cents=middle)
+            .agg(share.mean(), bins=pl.len(), standard_error=share.std() / pl.len().sqrt())
+            .sort("move_cents")
+        )
+
+
+_TABLES: tuple[Callable[[Diagnostics], pl.DataFrame], ...] = (
+    Diagnostics.differences_by_trades,
+    Diagnostics.differences_by_time,
+    Diagnostics.residual_sizes,
+    Diagnostics.score_autocorrelations,
+    Diagnostics.error_intervals,
+    Diagnostics.rolling_psi,
+    Diagnostics.hill_curve,
+    Diagnostics.residual_concentration,
+    Diagnostics.tail_checks,
+    Diagnostics.outliers_by_venue,
+    Diagnostics.direction_bins,
+    Diagnostics.direction_by_move,
+)
+
+
+def _tidy(table: pl.DataFrame) -> pl.DataFrame:
+    """What has no value is null, in a column of floats."""
+    return table.cast({pl.Null: pl.Float64}).fill_nan(None)
+
+
+def _sizes(values: Floats) -> dict[str, float]:
+    root_mean_square = np.sqrt(noise.dot(values, values) / len(values))
+    return {
+        "mean_absolute_cents": np.abs(values).mean(),
+        "root_mean_square_cents": root_mean_square,
+    }
+
+
+def correlation(one: Floats, other: Floats) -> float | None:
+    if len(one) < 3:
+        return None
+    one, other = one - one.mean(), other - other.mean()
+    scale = np.sqrt(noise.dot(one, one) * noise.dot(other, other))
+    return noise.dot(one, other) / scale if scale else None

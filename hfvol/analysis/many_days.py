@@ -1,0 +1,167 @@
+"""Several days of one ticker, and the paper's cross-section of tickers."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from hfvol.analysis.diagnostics import Diagnostics
+from hfvol.analysis.thinning import extremes
+from hfvol.errors import HfvolError
+from hfvol.pipeline.day import Day, complete_day
+from hfvol.pipeline.origins import Supply, days_in_reach
+from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.summary import Summary
+from hfvol.settings import Settings, presets_folder
+from hfvol.taq.calendar import Session
+from hfvol.taq.scanning import Progress
+from hfvol.volatility.tape import Floats
+
+_SPOT_STEP = 300  # trades
+_THRESHOLD_STEP = 30  # seconds
+_RATE_GROUPS = {"above 10": 10, "3 to 10": 3, "1 to 3": 1, "below 1": 0}
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """What the many-day tables and figures need of a day, so that no day stays in memory."""
+
+    summary: Summary
+    session: Session
+    signature: pl.DataFrame
+    tail_checks: pl.DataFrame
+    thresholds: tuple[Floats, Floats]  # seconds, cents
+    spot: dict[str, tuple[Floats, Floats]]  # by filter: seconds, volatility
+    spot_sample: pl.DataFrame
+    linear_jump: float | None
+
+
+def sketch_days(
+    tickers: list[str],
+    days: list[date],
+    data: Any,
+    out: Path,
+    settings: Settings,
+    progress: Progress,
+) -> tuple[dict[str, list[Sketch]], list[str]]:
+    """Bring each ticker-day up to date and sketch it. Also says why any is left out."""
+    by_ticker: dict[str, list[Sketch]] = {}
+    left_out = []
+    with Supply(out, settings) as supply:
+        supply.open(data, tickers, days_in_reach(days, settings), progress)
+        for ticker in tickers:
+            runner = Runner(ticker, supply, progress)
+            for day in days:
+                try:
+                    own = sketch(complete_day(runner, day))
+                except HfvolError as error:
+                    left_out.append(f"{ticker} {day} is left out. {error}")
+                else:
+                    by_ticker.setdefault(ticker, []).append(own)
+    return by_ticker, left_out
+
+
+def sketch(day: Day) -> Sketch:
+    own, spot = Diagnostics(day), day.spot.drop("time")
+    seconds = own.tape.seconds
+    grid = np.arange(seconds[0], seconds[-1], _THRESHOLD_STEP)
+    paths = {"huber": spot["volatility"].to_numpy(), "linear": spot["linear_volatility"].to_numpy()}
+    kept = {name: extremes(seconds, path, 200) for name, path in paths.items()}
+    worst = seconds[np.abs(own.residuals["huber"]).argmax()]
+    return Sketch(
+        day.summary,
+        own.stages.session,
+        day.signature,
+        own.tail_checks().cast({"tail_index": pl.Float64}),
+        (grid, own.thresholds[np.searchsorted(seconds, grid, side="right") - 1]),
+        {name: (seconds[kept[name]], path[kept[name]]) for name, path in paths.items()},
+        spot.gather_every(_SPOT_STEP),
+        linear_jump(seconds - worst, paths["linear"]),
+    )
+
+
+def linear_jump(seconds_after: Floats, volatility: Floats) -> float | None:
+    """The peak from 6 minutes before the worst print to 12 after, over the median 15 to 3 before."""
+    before = volatility[(seconds_after >= -900) & (seconds_after <= -180)]
+    around = volatility[(seconds_after >= -360) & (seconds_after <= 720)]
+    return float(around.max() / np.median(before)) if len(before) and before.min() > 0 else None
+
+
+def pooled_signature(sketches: list[Sketch]) -> pl.DataFrame:
+    """The root of the mean square over days."""
+    pooled = (pl.col("volatility") ** 2).mean().sqrt()
+    stacked = pl.concat(own.signature for own in sketches)
+    return stacked.group_by("filter", "lag", maintain_order=True).agg(pooled)
+
+
+def tail_check_ranges(sketches: list[Sketch]) -> pl.DataFrame:
+    index = pl.col("tail_index")
+    return (
+        pl.concat(own.tail_checks for own in sketches)
+        .group_by("check", maintain_order=True)
+        .agg(last_day=index.last(), lowest=index.min(), highest=index.max(), days=index.count())
+    )
+
+
+def cross_section(by_ticker: dict[str, list[Sketch]]) -> pl.DataFrame:
+    """One row per ticker. As in the paper, the statistics of a single day are the last day's."""
+    rows = []
+    for ticker, days in by_ticker.items():
+        last, noises = (
+            days[-1],
+            pl.DataFrame([own.summary["noise"] for own in days], infer_schema_length=None),
+        )
+        huber = dict(
+            pooled_signature(days).filter(filter="huber").select("lag", "volatility").rows()
+        )
+        spot = pl.concat(own.spot_sample for own in days).median().row(0)
+        rates = [own.summary["trades"] / own.session.seconds for own in days]
+        rows.append(
+            {
+                "ticker": ticker,
+                "days": len(days),
+                "simulated": any(own.summary["simulated"] for own in days),
+                "trades_per_second": np.mean(rates),
+                "outlier_percent": 100 * last.summary["outlier_share"],
+                **{
+                    key: last.summary["noise"][key] for key in ("hill_index", "psi_cents", "psi_bp")
+                },
+                "linear_over_huber": spot[1] / spot[0] if spot[0] else None,
+                "signature_60_over_1": huber[60] / huber[1] if {1, 60} <= huber.keys() else None,
+                "linear_jump": last.linear_jump,
+                **{key: noises[key].median() for key in noises.columns if "acf" in key},
+                **{f"last_{key}": last.summary["noise"][key] for key in ("acf_1", "acf_2")},
+            }
+        )
+    table = pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})
+    return table.sort("trades_per_second", descending=True)
+
+
+def rate_groups(table: pl.DataFrame) -> pl.DataFrame:
+    """Medians over the tickers in each of the paper's ranges of trades per second."""
+    names = [
+        next(name for name, least in _RATE_GROUPS.items() if rate > least)
+        for rate in table["trades_per_second"]
+    ]
+    return (
+        table.with_columns(trades_per_second=pl.Series(names))
+        .group_by("trades_per_second", maintain_order=True)
+        .agg(pl.len().alias("tickers"), pl.col(pl.Float64).median())
+    )
+
+
+def published_results() -> pl.DataFrame:
+    return pl.read_csv(presets_folder() / "paper_results.csv", comment_prefix="#")
+
+
+def beside_published(table: pl.DataFrame) -> pl.DataFrame:
+    """Two rows for each of the paper's tickers: this run's, then the paper's."""
+    published = published_results().filter(pl.col("ticker").is_in(table["ticker"].to_list()))
+    source = pl.when("simulated").then(pl.lit("hfvol, SIMULATED")).otherwise(pl.lit("hfvol"))
+    ours = table.select(*published.columns, source=source).join(published, "ticker", "semi")
+    both = pl.concat([ours, published.with_columns(source=pl.lit("paper"))])
+    order = pl.col("ticker").cast(pl.Enum(published["ticker"]))
+    return both.sort(order, "source").select("ticker", "source", *published.columns[1:])

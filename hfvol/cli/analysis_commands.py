@@ -1,0 +1,114 @@
+"""Commands that draw on the results of one day or many."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from hfvol.cli import options
+from hfvol.cli.options import DEFAULT_OUT
+from hfvol.errors import HfvolError, UsageError
+
+app = Typer()
+_EXPORTS = ("pdf", "png", "csv", "latex")
+
+
+@app.command(
+    epilog="Example: hfvol report --ticker SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+)
+def report(
+    tickers: options.Tickers = None,
+    tickers_file: options.TickersFile = None,
+    day: options.OneDay = None,
+    first: options.First = None,
+    last: options.Last = None,
+    save: Annotated[
+        list[str] | None,
+        Option(
+            metavar="pdf,png,csv,latex", help="Also save the figures or tables in these formats."
+        ),
+    ] = None,
+    published: Annotated[
+        bool, Option("--published", help="Set the results beside the paper's, for its tickers.")
+    ] = False,
+    data: options.Data = None,
+    out: options.Out = DEFAULT_OUT,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write the paper's figures and tables as one HTML file.
+
+    For one day it is the day's report.html. A range of days, or several tickers, go under
+    OUT/reports. Whatever is missing or stale is computed first.
+    """
+    exports = {name.strip().lower() for group in save or [] for name in group.split(",")}
+    if not exports <= set(_EXPORTS):
+        raise UsageError(f"--save takes {', '.join(_EXPORTS)}.")
+
+    from hfvol.analysis.many_days import sketch_days
+    from hfvol.cli.terminal import fail_if_any, progress, warn
+    from hfvol.pipeline.day import complete_day, open_runner
+    from hfvol.report.reports import day_report, range_report
+
+    settings = options.settings_from(config, changes)
+    names = options.tickers_from(tickers, tickers_file)
+    days = options.days_from(day, first, last, settings)
+    left_out: list[str] = []
+    with progress(quiet) as show:
+        if len(names) == len(days) == 1 and not published:
+            with open_runner(names[0], days, data, out, settings, show) as runner:
+                result = complete_day(runner, days[0])
+            show("drawing the report")
+            path = runner.folder(days[0]) / day_report(result, exports).name
+            warn(result.warnings)
+        else:
+            by_ticker, left_out = sketch_days(names, days, data, out, settings, show)
+            if not by_ticker:
+                raise HfvolError(left_out[0])
+            show("drawing the report")
+            path = range_report(by_ticker, left_out, out, exports, published=published)
+    print(f"Wrote {path}")
+    fail_if_any(left_out)
+
+
+@app.command(
+    epilog="Example: hfvol tune --ticker SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+)
+def tune(
+    ticker: options.Ticker,
+    day: options.OneDay = None,
+    first: options.First = None,
+    last: options.Last = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="The config to write. Else OUT/TICKER/tuned.toml.")
+    ] = None,
+    data: options.Data = None,
+    out: options.Out = DEFAULT_OUT,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Choose the half-lives and spot weights from data.
+
+    Each is chosen by the paper's forecast loss, pooled over the days. The result is a file for
+    --config.
+    """
+    from hfvol.analysis import tuning
+    from hfvol.analysis.export import save_result
+    from hfvol.cli.screen import show_tuning
+    from hfvol.cli.terminal import progress, warn
+    from hfvol.files import write_whole
+    from hfvol.pipeline.day import open_runner
+
+    settings = options.settings_from(config, changes)
+    days = options.days_from(day, first, last, settings)
+    with progress(quiet) as show, open_runner(ticker, days, data, out, settings, show) as runner:
+        result = tuning.tune(runner, days)
+    path = output or out / runner.ticker / "tuned.toml"
+    losses = path.with_name(f"{path.stem}_losses.parquet")
+    write_whole(path, result.config(settings))
+    save_result(result.losses(), losses, f"{runner.ticker}, {result.label}")
+    show_tuning(result, runner.ticker, settings)
+    print(f"\nWrote {path}, for --config, and {losses}")
+    warn(result.warnings)

@@ -1,0 +1,75 @@
+"""Tables as text for a page or a paper."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+_HEADINGS = {
+    "psi": "ψ*", "acf": "ACF", "cents": "(cents)", "bp": "(bp)", "percent": "(%)", "over": "÷",
+    "huber": "Huber", "hill": "Hill", "se": "s.e.",
+}  # fmt: skip
+_WHOLE_HEADINGS = {"lag": "lag (s)", "volatility": "volatility (%)", "volatility_lag": "lag (s)"}
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}",
+    "ψ": r"$\psi$", "÷": r"$\div$", "∞": r"$\infty$", "−": "$-$", "–": "--", "\n": " ",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    name: str
+    title: str
+    caption: str
+    table: pl.DataFrame
+
+    @property
+    def headings(self) -> list[str]:
+        return [
+            _WHOLE_HEADINGS.get(name)
+            or " ".join(_HEADINGS.get(word, word) for word in name.split("_"))
+            for name in self.table.columns
+        ]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [dtype.is_numeric() for dtype in self.table.dtypes]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        exact = [name in ("lag", "volatility_lag", "level") for name in self.table.columns]
+        return [
+            [cell_text(*cell) for cell in zip(row, exact, strict=True)] for row in self.table.rows()
+        ]
+
+    def latex(self, label: str) -> str:
+        """A tabular, which needs the booktabs package."""
+
+        def row(cells: list[str]) -> str:
+            return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+
+        alignment = "".join("r" if numeric else "l" for numeric in self.numeric)
+        comment = re.sub(r"\s+", " ", f"% {self.title}. {label}")
+        lines = [comment, rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", row(self.headings)]
+        lines += [r"\midrule", *map(row, self.rows), r"\bottomrule", r"\end{tabular}"]
+        return "\n".join(lines) + "\n"
+
+
+def cell_text(value: Any, exact: bool = False) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "∞"
+    size = abs(value)
+    layout = "g" if exact else ".2e" if 0 < size < 0.0005 else ".3f" if size < 10 else ",.2f"
+    return re.sub("^-", "−", format(value, layout))
