@@ -18,7 +18,7 @@ ARGS =
 # The shell reads these from the environment, so no value is ever taken for shell code.
 export TICKER DAY OUT DATA CONFIG
 COMMON = --out "$$OUT" $(if $(DATA),--data "$$DATA") $(if $(CONFIG),--config "$$CONFIG") $(ARGS)
-STAGES = clean median scale huber correction signature spot direction noise
+STAGES = clean median scale huber correction signature spot direction classical noise
 
 .PHONY: demo run report paper $(STAGES) test lint bench
 

@@ -127,6 +127,14 @@ class Direction(Section, frozen=True):
     half_life: Positive
 
 
+class Classical(Section, frozen=True):
+    prices: Annotated[tuple[Literal["trades", "huber"], ...], Meta(min_length=1, max_length=2)]
+    kernel: Literal["non_flat_top", "flat_top"]
+    bandwidth: Annotated[int, Meta(ge=1, le=1_000_000)] | Auto
+    two_scale_trades: Annotated[int, Meta(ge=2)]
+    preaveraging: Annotated[float, Meta(ge=0.05, le=10)]
+
+
 class Settings(Section, frozen=True):
     input: Input
     columns: Columns
@@ -141,6 +149,7 @@ class Settings(Section, frozen=True):
     headline: Headline
     spot: Spot
     direction: Direction
+    classical: Classical
 
 
 def seconds_of(time_of_day: str) -> int:
@@ -236,8 +245,10 @@ def _assign(values: dict[str, Any], name: str, value: Any) -> None:
 
 def _parse(text: str, *, as_list: bool) -> Any:
     """What a value typed after `--set` means."""
+    if as_list:
+        return [_parse(own.strip(), as_list=False) for own in text.strip("[] ").split(",")]
     try:
-        return tomllib.loads(f"v = [{text.strip('[] ')}]" if as_list else f"v = {text}")["v"]
+        return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
 

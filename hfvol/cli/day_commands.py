@@ -18,6 +18,7 @@ STAGE_HELP = {
     "signature": "Stage 6: the signature and the headline.",
     "spot": "Stage 7: spot volatility.",
     "direction": "Stage 8: the direction of outliers.",
+    "classical": "The classical daily measures, such as rv5 and rk_parzen.",
     "noise": "The residuals' tail index and the filter's error.",
 }
 

@@ -58,6 +58,11 @@ class Day:
     def spot(self) -> pl.DataFrame:
         return self.table("spot")
 
+    @property
+    def classical(self) -> pl.DataFrame:
+        """The classical measures, as variances over the day."""
+        return self.table("classical")
+
     def table(self, name: str) -> pl.DataFrame:
         """A stage's table, such as "clean", "huber" or "direction"."""
         if name not in STAGE_OF:

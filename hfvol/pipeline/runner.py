@@ -49,7 +49,7 @@ class Runner:
         if (day, name) not in self._recipes:
             stage, trades = STAGES[name], self._trades[day]
             assert trades is not None
-            inputs = {own: self.recipe(day, own).fingerprint for own in stage.inputs}
+            inputs = {own: self.recipe(day, own).fingerprint for own in stage.inputs_used(self.settings)}
             for earlier in self.history(day, stage):
                 source = STAGE_OF[stage.earlier].name
                 inputs[f"{source} {earlier}"] = self.recipe(earlier, source).fingerprint
@@ -123,7 +123,7 @@ class Runner:
     def run_alone(self, day: date, name: str, *, force: bool) -> bool:
         """Run one stage from the files on disk, unless it is up to date. Say whether it ran."""
         stage, tables = STAGES[name], DayTables(self.ticker, day, self.settings)
-        for own in stage.inputs:
+        for own in stage.inputs_used(self.settings):
             tables.tables[own] = self._input(day, own)
         earlier = {own: self._input(own, stage.earlier) for own in self.history(day, stage)}
         tables.earlier[stage.earlier] = earlier
@@ -158,7 +158,7 @@ class Runner:
                     tables.tables[name] = table
                 elif stage not in plan:
                     plan.append(stage)
-                    needed.update(stage.inputs)
+                    needed.update(stage.inputs_used(self.settings))
         return plan[::-1]
 
     @contextmanager

@@ -1,5 +1,6 @@
 """The table of stages. Each one's function has its name in `hfvol.pipeline.steps`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +14,23 @@ class Stage:
     settings: tuple[str, ...]  # sections or single settings; "lags" is all lags in use
     earlier: str = ""  # the table it takes from earlier days
     also_writes: str = ""  # a small table for later days, beside NAME.parquet
+    also_takes: Callable[[Settings], tuple[str, ...]] = lambda _: ()  # inputs that settings add
     revision: int = 1  # raise it when the results change, and stored ones are recomputed
 
     @property
     def tables(self) -> tuple[str, ...]:
         return (self.name, self.also_writes) if self.also_writes else (self.name,)
 
+    def inputs_used(self, settings: Settings) -> tuple[str, ...]:
+        return self.inputs + self.also_takes(settings)
+
     def settings_used(self, settings: Settings) -> dict[str, Any]:
         lags = {"lags": return_lags(settings)} if "lags" in self.settings else {}
         return values_of(settings, *self.settings) | lags if self.settings else {}
+
+
+def _measured_filters(settings: Settings) -> tuple[str, ...]:
+    return ("huber",) if "huber" in settings.classical.prices else ()
 
 
 STAGES = {
@@ -45,6 +54,7 @@ STAGES = {
             earlier="profile",
         ),
         Stage("direction", ("clean", "huber"), ("direction",)),
+        Stage("classical", ("clean",), ("classical",), also_takes=_measured_filters),
         Stage("noise", ("clean", "scale", "huber"), ()),
     )
 }

@@ -12,6 +12,7 @@ from hfvol.taq.calendar import previous_days
 from hfvol.volatility import noise as noises
 from hfvol.volatility import prices
 from hfvol.volatility import spot as spots
+from hfvol.volatility.classical import classical_measures
 from hfvol.volatility.correction import Correction, column_name, simulation_level
 from hfvol.volatility.direction import outlier_direction
 from hfvol.volatility.headline import Headline, headline
@@ -176,6 +177,20 @@ def direction(day: DayTables) -> Output:
     signs = day["huber"].frame["outlier"].to_numpy()
     columns = outlier_direction(day.tape, signs, day.settings.direction.half_life)
     return Output(day.per_trade(**columns).with_columns(pl.col("q").fill_nan(None)))
+
+
+def classical(day: DayTables) -> Output:
+    rows = []
+    for name in dict.fromkeys(day.settings.classical.prices):
+        logs = day.tape.log_prices if name == "trades" else day.array(name, f"log_{name}")
+        rows.append({"price": name, **classical_measures(day.tape, logs, day.settings.classical)})
+    warnings = [
+        f"{measure} on the {row['price']} price is not positive, and should not be used."
+        for row in rows
+        for measure in ("rk_parzen", "tsrv", "prv")
+        if row[measure] <= 0
+    ]
+    return Output(pl.DataFrame(rows).fill_nan(None), {"warnings": warnings})
 
 
 def noise(day: DayTables) -> Output:

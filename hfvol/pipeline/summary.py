@@ -87,6 +87,7 @@ def _from_tables(runner: Runner, day: date, tables: DayTables) -> Summary:
         **signature["headline"],
         "outlier_share": sum(outliers.values()) / clean["trades"],
         "outliers": outliers,
+        "classical": {row.pop("price"): row for row in tables["classical"].frame.to_dicts()},
         "noise": tables["noise"].frame.row(0, named=True),
         "spot_lag": tables["spot"].notes["lag"],
         "spot_offset": tables["spot"].notes["offset"],

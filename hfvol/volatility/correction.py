@@ -90,6 +90,12 @@ class Correction:
         size = max(2, _TRADES_IN_MEMORY // len(self.tape))
         return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
+    def _stride(self, lag: float) -> int:
+        """Over many half-lives the filters all but agree, and every so many blocks are enough."""
+        half_life = max(self.settings.huber.half_life, self.settings.median.half_life)
+        half_lives = lag * len(self.tape) / self.tape.span / half_life
+        return max(1, int(min(half_lives / 10, len(self.tape) / (30 * _BLOCK))))
+
     def _pooled(self, source: BrownianPaths, lags: Sequence[float]) -> dict[str, Floats]:
         wanted = round(self.settings.correction.simulated_trades / len(self.tape))
         sums = np.zeros((len(lags), _ROWS * _COLUMNS, len(FILTERS)))
@@ -100,7 +106,8 @@ class Correction:
             def pool(place: int, paths: Floats = paths) -> None:
                 earlier = earlier_trades(self.tape, lags[place])
                 scratch = np.empty((len(FILTERS), _BLOCK), np.float32)
-                _pool(nanoseconds, linear, earlier, columns, paths, scratch, sums[place])
+                stride = self._stride(lags[place])
+                _pool(nanoseconds, linear, earlier, columns, paths, stride, scratch, sums[place])
 
             thread_map(pool, range(len(lags)))
         return {
@@ -158,11 +165,12 @@ def _pool(
     earlier: Integers,
     columns: Integers,
     paths: Floats,
+    stride: int,
     scratch: Floats,
     sums: Floats,
 ) -> None:
     """Per cell: the count, then each filter's squared returns, weighted as they are in Z."""
-    for start in range(0, len(earlier), _BLOCK):
+    for start in range(0, len(earlier), stride * _BLOCK):
         scratch[:] = 0
         add_squared_returns(paths, earlier, start, scratch)
         for t in range(max(start, 1), min(start + _BLOCK, len(earlier))):
