@@ -22,7 +22,8 @@ Days = Annotated[int, Meta(ge=0, le=250)]
 TimeOfDay = Annotated[str, Meta(pattern=r"^(([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?)$")]
 Method = Literal["exact", "stratified"]
 Auto = Literal["auto"]
-HEADLINE_LAGS = (1, 2, 5, 10, 20, 30, 60, 120, 300)
+# The pairs of lags, in seconds, among which the headline chooses.
+HEADLINE_PAIRS = ((2, 5), (5, 10), (10, 20), (20, 60), (30, 60), (60, 120), (120, 300))
 
 
 class Section(msgspec.Struct, frozen=True):
@@ -255,6 +256,7 @@ def _parse(text: str, *, as_list: bool) -> Any:
 
 def return_lags(settings: Settings) -> list[float]:
     """Every lag that the signature, the headline or the spot volatility may use, in order."""
-    headline = HEADLINE_LAGS if settings.headline.lag == "auto" else [settings.headline.lag]
+    ladder = [1, *(lag for pair in HEADLINE_PAIRS for lag in pair)]
+    headline = ladder if settings.headline.lag == "auto" else [settings.headline.lag]
     spot = [] if settings.spot.lag == "auto" else [settings.spot.lag]
     return sorted({float(lag) for lag in (*settings.signature.lags, *headline, *spot)})

@@ -112,3 +112,43 @@ def tune(
     show_tuning(result, runner.ticker, settings)
     print(f"\nWrote {path}, for --config, and {losses}")
     warn(result.warnings)
+
+
+@app.command(epilog="Example: hfvol study --days 3 --only 'thin, 1 bp'")
+def study(
+    days: Annotated[
+        int, Option(min=2, help="Days for each case; the busiest cases get fewer.")
+    ] = 100,
+    seed: Annotated[int, Option(min=0)] = 0,
+    only: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="Only the cases with this in their name.")
+    ] = None,
+    out: options.Out = DEFAULT_OUT,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Measure each estimator's accuracy on simulated days.
+
+    Writes every estimate, their bias and RMSE, and a figure to OUT/study. The whole study takes
+    about 20 minutes on 2 cores.
+    """
+    from hfvol.analysis.export import save_result, save_table
+    from hfvol.analysis.study import run_study, score
+    from hfvol.cli.screen import show_study
+    from hfvol.cli.terminal import progress
+    from hfvol.files import write_whole
+    from hfvol.report.study_figure import study_picture
+
+    settings = options.settings_from(config, changes)
+    with progress(quiet) as show:
+        estimates = run_study(days, seed, only or [], settings, show)
+    scores, folder, label = score(estimates), out / "study", f"SIMULATED days, seed {seed}"
+    save_result(estimates, folder / "estimates.parquet", label)
+    save_result(scores, folder / "study.parquet", label)
+    save_table(scores, folder / "study.csv")
+    compared = scores.filter(scores["group"] != "correction")
+    if len(compared):
+        write_whole(folder / "study.png", study_picture(compared).render(["png"], label)["png"])
+    show_study(scores, label)
+    print(f"\nFiles in {folder}")

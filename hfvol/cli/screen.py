@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import polars as pl
 from rich.text import Text
 
-from hfvol.analysis.wording import day_facts, headline_text
+from hfvol.analysis.wording import classical_volatilities, day_facts, headline_text
 from hfvol.cli.terminal import plain_table, results
 from hfvol.pipeline.day import Day
 from hfvol.settings import Settings, values_of
@@ -34,6 +35,13 @@ def show_day(day: Day, folder: Path) -> None:
     ]
     console.print("\nSignature, annualised %")
     console.print(plain_table(["lag", *(f"{lag:g} s" for lag in lags)], rows))
+    measures = classical_volatilities(summary)
+    rows = [
+        [name, *(None if own is None else f"{own:.1f}" for own in row)]
+        for name, *row in measures.rows()
+    ]
+    console.print("\nClassical measures, annualised %")
+    console.print(plain_table(measures.columns, rows))
     console.print(f"\nFiles in {folder}", soft_wrap=True)
 
 
@@ -58,3 +66,20 @@ def show_tuning(tuning: "Tuning", ticker: str, settings: Settings) -> None:
             f"\nThe HExp mixture, with shares {tuning.hexp_shares}, has a loss {tuning.hexp_excess:+.1%} "
             "from the best hyperbolic one. To use it, add --set spot.weights=hexp."
         )
+
+
+def show_study(scores: pl.DataFrame, label: str) -> None:
+    from hfvol.analysis.study import overview
+
+    correction = scores.filter(group="correction").pivot("estimator", index="case", values="bias")
+    for title, table in (
+        ("The headline's bias, RMSE and coverage, and others' RMSE, in %", overview(scores)),
+        ("The bias of the Huber signature on noise-free prices, in %", correction),
+    ):
+        if len(table):
+            rows = [
+                [f"{own:.1f}" if isinstance(own, float) else own for own in row]
+                for row in table.rows()
+            ]
+            results().print(f"\n{title}; {label}", style="bold")
+            results().print(plain_table(table.columns, rows))

@@ -38,6 +38,11 @@ class Day:
         return float(self.summary["volatility"])
 
     @property
+    def volatility_se(self) -> float:
+        """The headline's standard error, in percentage points."""
+        return float(self.summary["volatility_se"])
+
+    @property
     def volatility_lag(self) -> float:
         return float(self.summary["volatility_lag"])
 

@@ -49,7 +49,9 @@ class Runner:
         if (day, name) not in self._recipes:
             stage, trades = STAGES[name], self._trades[day]
             assert trades is not None
-            inputs = {own: self.recipe(day, own).fingerprint for own in stage.inputs_used(self.settings)}
+            inputs = {
+                own: self.recipe(day, own).fingerprint for own in stage.inputs_used(self.settings)
+            }
             for earlier in self.history(day, stage):
                 source = STAGE_OF[stage.earlier].name
                 inputs[f"{source} {earlier}"] = self.recipe(earlier, source).fingerprint

@@ -15,10 +15,13 @@ from hfvol.volatility import spot as spots
 from hfvol.volatility.classical import classical_measures
 from hfvol.volatility.correction import Correction, column_name, simulation_level
 from hfvol.volatility.direction import outlier_direction
-from hfvol.volatility.headline import Headline, headline
+from hfvol.volatility.headline import at_fixed_lag, choose_headline, spot_lag
 from hfvol.volatility.signature import HUBER, WINDOW_SECONDS
 from hfvol.volatility.signature import signature as measure_signature
 from hfvol.volatility.tape import FILTERS, Floats
+
+_FLAT_SHAPE = "No full earlier day: the spot volatility's diurnal shape is flat."
+_UNSETTLED = "Trades are too sparse or too noisy for the longest lags: the headline may be biased."
 
 
 def median(day: DayTables) -> Output:
@@ -91,9 +94,9 @@ def signature(day: DayTables) -> Output:
     result = measure_signature(stored_correction(day), day.filtered_prices(), lags)
     corrected = result.variances * noise_factors(day, lags)
     if isinstance(lag := day.settings.headline.lag, str):
-        chosen = headline(result, lag)
+        chosen = choose_headline(result, len(tape), day.settings.huber.half_life)
     else:
-        chosen = Headline(float(corrected[lags.index(lag), HUBER]), lag)
+        chosen = at_fixed_lag(result, lag, float(corrected[lags.index(lag), HUBER]))
     variances = corrected.T.ravel()
     frame = pl.DataFrame(
         {
@@ -114,36 +117,42 @@ def signature(day: DayTables) -> Output:
             **{column_name("huber", lag): result.sums[k, 1:, HUBER] for k, lag in enumerate(lags)},
         }
     )
+    volatility = float(tape.annualised(chosen.variance))
     notes = {
         "headline": {
-            "volatility": float(tape.annualised(chosen.variance)),
+            "volatility": volatility,
+            "volatility_se": volatility * chosen.relative_error / 2,
+            "volatility_interval": [float(tape.annualised(own)) for own in chosen.interval()],
             "volatility_lag": chosen.lag,
+            "volatility_short_lag": chosen.short_lag,
             "variance": chosen.variance * tape.day_seconds,
         },
+        "spot_lag": spot_lag(result, chosen),
         "trades_per_second": len(tape) / tape.span,
+        "warnings": [] if chosen.settled else [_UNSETTLED],
     }
     return Output(frame.fill_nan(None), notes, profile)
 
 
 def spot(day: DayTables) -> Output:
     tape, model = day.tape, SpotModel(day)
-    factors = dict(zip(FILTERS, noise_factors(day, [model.lag])[0], strict=True))
-    variances = spots.spot_variances(
+    robust, linear = spots.spot_variances(
         tape,
-        list(model.contributions.values()),
+        [model.contributions["huber"], model.contributions["linear"]],
         msgspec.structs.replace(day.settings.spot, offset=model.offset),
         shape=model.shape,
         at_open=model.at_open,
     )
-    warnings = []
-    if model.shape is None:
-        warnings.append("No full earlier day: the spot volatility's diurnal shape is flat.")
-    robust, linear = (
-        tape.annualised(own * factors[name])
-        for name, own in zip(model.contributions, variances, strict=True)
+    factors, level = dict(zip(FILTERS, noise_factors(day, [model.lag])[0], strict=True)), 1.0
+    if day.settings.spot.level == "headline":
+        headline = day["signature"].notes["headline"]["variance"] / tape.day_seconds
+        level = spots.level_factor(tape, robust, headline) / factors["huber"]
+    frame = day.per_trade(
+        volatility=tape.annualised(robust * (level * factors["huber"])),
+        linear_volatility=tape.annualised(linear * (level * factors["linear"])),
     )
-    notes = {"lag": model.lag, "offset": model.offset, "warnings": warnings}
-    return Output(day.per_trade(volatility=robust, linear_volatility=linear), notes)
+    warnings = [_FLAT_SHAPE] if model.shape is None else []
+    return Output(frame, {"lag": model.lag, "offset": model.offset, "warnings": warnings})
 
 
 class SpotModel:
@@ -152,7 +161,7 @@ class SpotModel:
     def __init__(self, day: DayTables) -> None:
         settings, earlier = day.settings, day.earlier["profile"]
         notes = [table.notes for table in earlier.values()] or [day["signature"].notes]
-        usual_lag = statistics.median_high(own["headline"]["volatility_lag"] for own in notes)
+        usual_lag = statistics.median_high(own["spot_lag"] for own in notes)
         self.tape = day.tape
         self.lag = float(usual_lag if settings.spot.lag == "auto" else settings.spot.lag)
         usual_offset = spots.default_offset(statistics.mean(n["trades_per_second"] for n in notes))

@@ -10,7 +10,7 @@ from hfvol.analysis import many_days
 from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.export import save_result
 from hfvol.analysis.many_days import Sketch
-from hfvol.analysis.wording import day_facts, headline_text
+from hfvol.analysis.wording import classical_volatilities, day_facts, headline_text
 from hfvol.pipeline.day import Day
 from hfvol.pipeline.store import fingerprint_of
 from hfvol.report.day_figures import day_pictures
@@ -59,6 +59,21 @@ def day_report(day: Day, exports: Collection[str] = ()) -> Path:
     tables = own.save()
     signature = day.signature.pivot("filter", index="lag", values="volatility")
     exhibits = [Exhibit("signature", "Signature", "Annualised volatility in percent.", signature)]
+    as_volatilities = classical_volatilities(summary)
+    as_variances = day.classical.unpivot(index="price", variable_name="measure").pivot(
+        "price", index="measure"
+    )
+    exhibits += [
+        Exhibit(
+            "classical_volatilities",
+            "Classical measures",
+            "Annualised volatility in percent.",
+            as_volatilities,
+        ),
+        Exhibit(
+            "classical", "Classical measures as stored", "Variances over the day.", as_variances
+        ),
+    ]
     exhibits += [Exhibit(name, *words, tables[name]) for name, words in _DAY_TABLES.items()]
     page = Page(
         _label(f"{summary['ticker']} {summary['day']}", day.simulated),
@@ -134,7 +149,15 @@ def range_report(
 
 
 def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
-    keys = ("day", "volatility", "volatility_lag", "trades", "outlier_share", "history_days")
+    keys = (
+        "day",
+        "volatility",
+        "volatility_se",
+        "volatility_lag",
+        "trades",
+        "outlier_share",
+        "history_days",
+    )
     return pl.DataFrame(
         [{key: day.summary[key] for key in keys} for day in sketches], infer_schema_length=None
     )

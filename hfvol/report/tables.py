@@ -7,11 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from hfvol.volatility.classical import VARIANCES
+
 _HEADINGS = {
     "psi": "ψ*", "acf": "ACF", "cents": "(cents)", "bp": "(bp)", "percent": "(%)", "over": "÷",
     "huber": "Huber", "hill": "Hill", "se": "s.e.",
 }  # fmt: skip
 _WHOLE_HEADINGS = {"lag": "lag (s)", "volatility": "volatility (%)", "volatility_lag": "lag (s)"}
+_WHOLE_HEADINGS |= {name: name for name in VARIANCES}
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}",

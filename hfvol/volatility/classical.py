@@ -48,7 +48,10 @@ def grid_returns(tape: Tape, log_prices: Floats, seconds: int, offset: int = 0) 
 
 def subsampled_variance(tape: Tape, log_prices: Floats, seconds: int) -> float:
     """The mean realized variance over grids a minute apart, short end pieces included."""
-    grids = [grid_returns(tape, log_prices, seconds, own) for own in range(0, seconds, _SUBSAMPLE_SECONDS)]
+    grids = [
+        grid_returns(tape, log_prices, seconds, own)
+        for own in range(0, seconds, _SUBSAMPLE_SECONDS)
+    ]
     return sum(dot(own, own) for own in grids) / len(grids)
 
 
@@ -117,7 +120,10 @@ def preaveraged_variance(log_prices: Floats, theta: float) -> float:
     psi_1, psi_2 = window * (np.diff(weights) ** 2).sum(), (weights**2).sum() / window
     # Summed by parts, a pre-averaged return is the window's later prices less its earlier ones.
     sums, half = np.cumsum(np.concatenate(([0, 0], log_prices - log_prices[0]))), window // 2
-    later, earlier = sums[window:] - sums[window - half : -half], sums[half : half - window] - sums[:-window]
+    later, earlier = (
+        sums[window:] - sums[window - half : -half],
+        sums[half : half - window] - sums[:-window],
+    )
     averaged = (later - earlier) / window
     signal = dot(averaged, averaged) / (theta * math.sqrt(count) * psi_2)
     return float(signal - psi_1 * dot(ticks, ticks) / (2 * theta**2 * psi_2 * count))

@@ -28,7 +28,7 @@ class Signature:
     seconds: Floats  # ΣΔ, by window
     sums: Floats  # ΣZ, by lag, window and filter
     uncorrected: Floats  # the variance per second with c = 1, by lag and filter
-    noise_loadings: Floats  # Σ Δ·c / span for the Huber filter, by lag and window
+    noise_loadings: Floats  # Σ Δ·c / span for the Huber filter, by lag
 
     @property
     def variances(self) -> Floats:
@@ -56,13 +56,15 @@ def signature(
     prices = (tape.log_prices, *(filtered[name] for name in FILTERS[1:]))
     starts = window_starts(tape)
     sums = np.zeros((len(lags), len(starts) - 1, len(FILTERS)))
-    uncorrected, loadings = np.zeros((len(lags), len(FILTERS))), np.zeros(sums.shape[:2])
+    uncorrected, loadings = np.zeros((len(lags), len(FILTERS))), np.zeros(len(lags))
 
     def measure(place: int) -> None:
         earlier = earlier_trades(tape, lags[place])
         factors = correction.factors(lags[place], earlier)
-        outputs = (sums[place], uncorrected[place], loadings[place])
-        _sum_by_window(tape.nanoseconds, prices, earlier, factors, starts, *outputs)
+        outputs = (sums[place], uncorrected[place])
+        loadings[place] = _sum_by_window(
+            tape.nanoseconds, prices, earlier, factors, starts, *outputs
+        )
 
     thread_map(measure, range(len(lags)))
     seconds = np.diff(tape.nanoseconds[starts - 1]) / SECOND
@@ -78,8 +80,8 @@ def _sum_by_window(
     starts: Integers,
     sums: Floats,
     uncorrected: Floats,
-    loadings: Floats,
-) -> None:
+) -> float:
+    loading = 0.0
     for window in range(len(sums)):
         for t in range(starts[window], starts[window + 1]):
             u = earlier[t]
@@ -88,4 +90,5 @@ def _sum_by_window(
                 z = weight * (prices[series][t] - prices[series][u]) ** 2
                 uncorrected[series] += z
                 sums[window, series] += z * factors[series - 1, t] if series else z
-            loadings[window] += weight * factors[HUBER - 1, t]
+            loading += weight * factors[HUBER - 1, t]
+    return loading

@@ -9,6 +9,7 @@ from hfvol.filters import Exponential, Hyperbolic, Mixture, Squared, estimate
 from hfvol.settings import Spot
 from hfvol.threads import thread_map
 from hfvol.volatility.correction import Correction
+from hfvol.volatility.noise import dot
 from hfvol.volatility.returns import contributions, earlier_trades
 from hfvol.volatility.signature import WINDOW_SECONDS, first_counted
 from hfvol.volatility.tape import FILTERS, Floats, Tape
@@ -92,6 +93,12 @@ def weighted_mean(values: Floats, seconds: Floats, settings: Spot) -> Floats:
         return estimate(values, Squared(), Hyperbolic(float(settings.offset)))
     mixture = Mixture([Exponential(own) for own in settings.hexp_half_lives], settings.hexp_shares)
     return estimate(values, Squared(), mixture, times=seconds)
+
+
+def level_factor(tape: Tape, variances: Floats, target: float) -> float:
+    """What makes the path's mean over time equal `target`; a value holds until the next trade."""
+    mean = dot(variances[:-1], tape.gaps[1:]) / tape.span
+    return target / mean if mean > 0 else 1.0
 
 
 def spot_variances(

@@ -5,6 +5,8 @@ import pytest
 
 import hfvol
 
+from support import QUICK
+
 ETR = ("wrds_ETR_2019-05-08.csv.gz", "ETR", "2019-05-08")
 SPY = ("lean", "SPY", "2013-10-07")
 BAC = ("lean", "BAC", "2013-10-07")
@@ -36,6 +38,26 @@ def test_reference_values(real_data, case):
     assert at(day, "huber", [1, 60, 300]) == pytest.approx(corrected, rel=0.04)
     assert not day.simulated
     assert any("closing auction" in text for text in day.warnings) == (case == XXX_2008)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        *EXPECTED,
+        ("other", "XXX", "2018-01-03"),
+        *(("lean", "SPY", f"2013-10-{k:02}") for k in range(8, 12)),
+    ],
+    ids=lambda case: f"{case[1]} {case[2]}",
+)
+def test_the_headline_and_the_spot_path_are_near_the_five_minute_level(real_data, case):
+    day = hfvol.run(
+        case[2], case[1], data=real_data / case[0], settings=QUICK | {"history.days": 0}
+    )
+    assert day.volatility == pytest.approx(at(day, "huber", [300])[0], rel=0.2)
+    assert case[1] != "SPY" or day.volatility_lag <= 30
+    seconds = day.spot["time"].diff().shift(-1).dt.total_nanoseconds().fill_null(0)
+    mean_square = (day.spot["volatility"] ** 2 * seconds).sum() / seconds.sum()
+    assert mean_square**0.5 == pytest.approx(day.volatility)
 
 
 def test_spys_fifth_day_has_the_four_before_it_as_history(real_data):

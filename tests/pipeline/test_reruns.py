@@ -101,7 +101,7 @@ def test_a_second_run_rewrites_nothing_and_loads_no_numba(cli, tmp_path):
 def test_a_setting_reruns_exactly_what_depends_on_it(data, change, stale):
     before = modified_times(run(data).folder)
     run(data, **change)
-    assert rewritten(before) - {"noise"} == (stale | {"summary"}) - {"noise"}
+    assert rewritten(before) == stale | {"summary"}
 
 
 def test_force_and_new_trades_rerun_everything(cli, data):

@@ -10,8 +10,24 @@ from hfvol.volatility import classical
 from support import DAY, DEFAULTS, QUICK, table, tape_of
 
 R_VALUES = {
-    "2018-01-02": (1.08602044568e-4, 1.03394517859e-4, 9.23370281596e-5, 1.04693597535e-4, 1.15750921762e-4, 1.06534899835e-4, 1.0121087923e-4),
-    "2018-01-03": (7.13434755473e-5, 6.23502493439e-5, 5.71611361063e-5, 7.44616347346e-5, 6.57313831541e-5, 7.42248521885e-5, 6.10288706701e-5),
+    "2018-01-02": (
+        1.08602044568e-4,
+        1.03394517859e-4,
+        9.23370281596e-5,
+        1.04693597535e-4,
+        1.15750921762e-4,
+        1.06534899835e-4,
+        1.0121087923e-4,
+    ),
+    "2018-01-03": (
+        7.13434755473e-5,
+        6.23502493439e-5,
+        5.71611361063e-5,
+        7.44616347346e-5,
+        6.57313831541e-5,
+        7.42248521885e-5,
+        6.10288706701e-5,
+    ),
 }
 
 
@@ -61,7 +77,9 @@ def test_the_noise_robust_measures_are_unbiased():
     rng, found = np.random.default_rng(1), []
     for _ in range(60):
         y = np.cumsum(rng.normal(size=23_400)) + 2 * rng.normal(size=23_400)
-        found.append(classical.classical_measures(tape_of(np.arange(23_400), y), y, DEFAULTS.classical))
+        found.append(
+            classical.classical_measures(tape_of(np.arange(23_400), y), y, DEFAULTS.classical)
+        )
     means = pl.DataFrame(found).mean().select("rk_parzen", "tsrv", "prv", "rv_tick") / 23_400
     assert means.row(0) == pytest.approx((1, 1, 1, 9), rel=0.04)
 
@@ -76,7 +94,12 @@ def test_the_stage_needs_the_huber_price_only_on_request(cli, data):
     which = ["--day", DAY, "--ticker", "SIM", "--data", data]
     cli("clean", *which)
     cli("classical", *which)
-    assert "hfvol huber" in cli("classical", *which, "--set", "classical.prices=trades,huber", code=1).err
-    day = hfvol.run(DAY, "SIM", data=table(), settings=QUICK | {"classical.prices": ["trades", "huber"]})
+    assert (
+        "hfvol huber"
+        in cli("classical", *which, "--set", "classical.prices=trades,huber", code=1).err
+    )
+    day = hfvol.run(
+        DAY, "SIM", data=table(), settings=QUICK | {"classical.prices": ["trades", "huber"]}
+    )
     ticks = np.diff(day.table("huber")["log_huber"])
     assert day.summary["classical"]["huber"]["rv_tick"] == pytest.approx(ticks @ ticks)

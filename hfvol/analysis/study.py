@@ -1,0 +1,200 @@
+"""A seeded Monte Carlo: every estimator against the true volatility of simulated days."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from hfvol.errors import UsageError
+from hfvol.pipeline import steps
+from hfvol.pipeline.store import Origin, Provenance
+from hfvol.pipeline.tables import DayTables, Output, Table
+from hfvol.settings import Settings
+from hfvol.taq.calendar import SECOND, session_of, year_seconds
+from hfvol.taq.cleaning import clean_trades
+from hfvol.taq.scanning import Progress
+from hfvol.taq.simulation import DEMO_DAY, TapeModel, paper_day, simulate_day
+from hfvol.volatility.classical import VARIANCES, brownlees_gallo, classical_measures
+
+PAPER_VOLATILITY = 40.0
+CORRECTION_LAGS = (1, 5, 10, 60)
+# Trades a day; the spread in cents at $100 and at $25; the share of `days` to simulate.
+_SPEEDS = {"thin": (5000, 6, 2, 1), "medium": (60_000, 2, 1, 1), "fast": (600_000, 1, 1, 0.4)}
+# The tick in basis points, stale and wild prints, whole-second stamps.
+_MARKETS = ((1, False, False), (1, True, False), (1, True, True), (4, True, False), (12, False, False), (12, True, True))  # fmt: skip
+Simulate = Callable[[int, Settings], tuple[pl.DataFrame, float]]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    group: str
+    simulate: Simulate  # from a seed: the rows, and the true annualised volatility
+    share_of_days: float
+
+
+def _realistic(model: TapeModel, seed: int, settings: Settings) -> tuple[pl.DataFrame, float]:
+    model = replace(model, seed=seed, volatility=np.random.default_rng(seed).uniform(15, 45))
+    session, year = session_of(DEMO_DAY, settings.market), year_seconds(settings.market)
+    return simulate_day(model, session, year).rows, model.volatility
+
+
+def _papers(
+    seed: int, settings: Settings, *, trades: int, **kind: bool
+) -> tuple[pl.DataFrame, float]:
+    model = TapeModel(trades=trades, volatility=PAPER_VOLATILITY, seed=seed)
+    return paper_day(
+        model, session_of(DEMO_DAY, settings.market), year_seconds(settings.market), **kind
+    )
+
+
+def _cases() -> list[Case]:
+    cases = []
+    for speed, (trades, *spreads, share) in _SPEEDS.items():
+        for tick, dirty, coarse in _MARKETS:
+            spread = {1: spreads[0], 4: spreads[1], 12: 1}[tick]
+            model = TapeModel(
+                trades=trades, price=100 / tick, spread=spread, resolution=SECOND if coarse else 1
+            )
+            model = model if dirty else replace(model, stale_share=0, wild_share=0)
+            name = f"{speed}, {tick} bp" + ", wild" * dirty + ", seconds" * coarse
+            cases.append(Case(name, "realistic", partial(_realistic, model), share))
+    for jumps, price in enumerate(("Brownian", "variance gamma")):
+        for noisy in (False, True):
+            simulate = partial(_papers, trades=TapeModel().trades, jumps=bool(jumps), noisy=noisy)
+            cases.append(Case(price + ", t(1.2) noise" * noisy, "paper", simulate, 0.12))
+    for speed, (trades, *_, share) in _SPEEDS.items():
+        simulate = partial(_papers, trades=trades, jumps=False, noisy=False)
+        cases.append(Case(f"correction, {speed}", "correction", simulate, 0.3 * share**2))
+    return cases
+
+
+CASES = _cases()
+
+
+def run_study(
+    days: int, seed: int, only: list[str], settings: Settings, progress: Progress
+) -> pl.DataFrame:
+    """One row for each case, day and estimator. `only` keeps cases whose name holds any of it."""
+    chosen = [case for case in CASES if not only or any(text in case.name for text in only)]
+    if not chosen:
+        raise UsageError(
+            f"No case is called that. There are: {'; '.join(own.name for own in CASES)}."
+        )
+    rows = []
+    for case in chosen:
+        count = max(2, round(days * case.share_of_days))
+        for day in range(count):
+            progress(f"{case.name}: day {day + 1} of {count}")
+            own_seed = int(np.random.default_rng([seed, CASES.index(case), day]).integers(2**62))
+            trades, truth = case.simulate(own_seed, settings)
+            measure = _corrections if case.group == "correction" else _estimates
+            base = {"group": case.group, "case": case.name, "day": day, "truth": truth}
+            rows += [base | own for own in measure(_filtered(trades, settings, own_seed))]
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _keep(day: DayTables, name: str, output: Output) -> None:
+    provenance = Provenance(name, "", {}, {}, Origin("", {}, simulated=True), output.notes)
+    day.tables[name] = Table(provenance, output.frame.clone)
+
+
+def _filtered(rows: pl.DataFrame, settings: Settings, seed: int) -> DayTables:
+    """The pipeline's own stages, in memory and without history."""
+    correction = msgspec.structs.replace(settings.correction, seed=seed)
+    settings = msgspec.structs.replace(settings, correction=correction)
+    day = DayTables("SIM", DEMO_DAY, settings, earlier={"opening": {}})
+    cleaned = clean_trades(rows, day.session, settings.clean)
+    _keep(day, "clean", Output(cleaned.trades, {"closing_auction": cleaned.closing_auction}))
+    for name in ("median", "scale", "huber"):
+        _keep(day, name, getattr(steps, name)(day))
+    return day
+
+
+def _signature(day: DayTables) -> Output:
+    _keep(day, "correction", steps.correction(day))
+    return steps.signature(day)
+
+
+def _estimates(day: DayTables) -> list[dict[str, Any]]:
+    tape, signature = day.tape, _signature(day)
+    headline = signature.notes["headline"]
+    low, high = headline["volatility_interval"]
+    rows = [{"estimator": "headline", "estimate": headline["volatility"], "low": low, "high": high}]
+    for lag, estimate in signature.frame.filter(filter="huber").select("lag", "volatility").rows():
+        if lag in (1, 300):
+            rows.append({"estimator": f"huber_{lag:g}s", "estimate": estimate})
+    kept = brownlees_gallo(day["clean"].frame["price"].to_numpy())
+    trimmed = replace(tape, nanoseconds=tape.nanoseconds[kept], log_prices=tape.log_prices[kept])
+    for suffix, own in (("", tape), ("_bg", trimmed)):
+        measures = classical_measures(own, own.log_prices, day.settings.classical)
+        for name in VARIANCES:
+            estimate = tape.annualised(max(measures[name], 0) / tape.day_seconds)
+            rows.append({"estimator": name + suffix, "estimate": float(estimate)})
+    return rows
+
+
+def _corrections(day: DayTables) -> list[dict[str, Any]]:
+    """Against the same estimator on the noise-free price, which takes out the path's own luck."""
+    rows = []
+    for method in ("pooled", "per_trade"):
+        correction = msgspec.structs.replace(day.settings.correction, method=method)
+        day.settings = msgspec.structs.replace(day.settings, correction=correction)
+        table = _signature(day).frame.pivot("filter", index="lag", values="volatility")
+        rows += [
+            {"estimator": f"{method}_{lag:g}s", "estimate": huber, "truth": unfiltered}
+            for lag, huber, unfiltered in table.select("lag", "huber", "trades").rows()
+            if lag in CORRECTION_LAGS
+        ]
+    return rows
+
+
+def score(days: pl.DataFrame) -> pl.DataFrame:
+    """Bias and RMSE in percent of the true volatility, and the coverage of 95% intervals."""
+    if "low" not in days.columns:
+        days = days.with_columns(low=pl.lit(None, pl.Float64), high=pl.lit(None, pl.Float64))
+    error = 100 * (pl.col("estimate") / pl.col("truth") - 1)
+    return days.group_by("group", "case", "estimator", maintain_order=True).agg(
+        days=pl.len(),
+        bias=error.mean(),
+        bias_se=error.std() / pl.len().sqrt(),
+        rmse=(error**2).mean().sqrt(),
+        coverage=100 * pl.col("truth").is_between("low", "high").mean(),
+        simulated=True,
+    )
+
+
+def overview(scores: pl.DataFrame) -> pl.DataFrame:
+    """The headline beside rv5, and beside the best classical measure before and after cleaning."""
+    name = pl.col("estimator")
+
+    def of(estimator: str, column: str = "rmse") -> pl.Expr:
+        return pl.col(column).filter(name == estimator).first()
+
+    def best(suffix: str) -> pl.Expr:
+        among = name.is_in([own + suffix for own in VARIANCES])
+        return (
+            pl.format("{} {}", pl.col("rmse").round(1), name)
+            .filter(among)
+            .sort_by(pl.col("rmse").filter(among))
+            .first()
+        )
+
+    return (
+        scores.filter(pl.col("group") != "correction")
+        .group_by("case", maintain_order=True)
+        .agg(
+            days=of("headline", "days"),
+            bias=of("headline", "bias"),
+            rmse=of("headline"),
+            coverage=of("headline", "coverage"),
+            huber_1s=of("huber_1s"),
+            rv5=of("rv5"),
+            best_classical=best(""),
+            best_after_bg=best("_bg"),
+        )
+    )
