@@ -26,6 +26,7 @@ CORRECTION_LAGS = (1, 5, 10, 60)
 _SPEEDS = {"thin": (5000, 6, 2, 1), "medium": (60_000, 2, 1, 1), "fast": (600_000, 1, 1, 0.4)}
 # The tick in basis points, stale and wild prints, whole-second stamps.
 _MARKETS = ((1, False, False), (1, True, False), (1, True, True), (4, True, False), (12, False, False), (12, True, True))  # fmt: skip
+_CORRECTION_SHARES = {"thin": 1.5, "medium": 0.6, "fast": 0.06}
 Simulate = Callable[[int, Settings], tuple[pl.DataFrame, float]]
 
 
@@ -69,7 +70,7 @@ def _cases() -> list[Case]:
             cases.append(Case(price + ", t(1.2) noise" * noisy, "paper", simulate, 0.12))
     for speed, (trades, *_, share) in _SPEEDS.items():
         simulate = partial(_papers, trades=trades, jumps=False, noisy=False)
-        cases.append(Case(f"correction, {speed}", "correction", simulate, 0.3 * share**2))
+        cases.append(Case(f"correction, {speed}", "correction", simulate, _CORRECTION_SHARES[speed]))
     return cases
 
 

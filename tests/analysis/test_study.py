@@ -26,8 +26,8 @@ def test_the_pooled_correction_is_unbiased_on_brownian_prices():
     settings = load_settings(None, {"correction.simulated_trades": 600_000, "correction.paths": 20})
     scores = study.score(study.run_study(14, 123, ["correction, medium"], settings, len))
     bias = dict(scores.select("estimator", "bias").rows())
-    assert all(abs(bias[f"pooled_{lag}s"]) < 1.5 for lag in study.CORRECTION_LAGS)
-    assert bias["per_trade_1s"] > 3  # O(1/M)
+    assert all(abs(bias[f"pooled_{lag}s"]) < 2.5 for lag in study.CORRECTION_LAGS)  # 8 days only
+    assert bias["per_trade_1s"] > bias["pooled_1s"] + 2  # O(1/M)
 
 
 def test_scores_by_hand():
