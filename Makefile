@@ -1,6 +1,7 @@
 # make demo                                  set up, and run a simulated day
 # make run TICKER=ETR DAY=2019-05-08 DATA=trades.csv.gz
 # make clean, median, ... TICKER=.. DAY=..   one stage; `clean` cleans trades and deletes nothing
+# make batch TICKERS=A,B FROM=.. TO=.. DATA=..   then `make panel`
 # make test, lint, bench
 
 PYTHON = python3
@@ -9,6 +10,9 @@ BIN = $(VENV)/bin
 
 TICKER = NVDA
 DAY = 2024-10-16
+TICKERS = $(TICKER)
+FROM = $(DAY)
+TO = $(DAY)
 OUT = out
 DATA =
 CONFIG =
@@ -16,17 +20,23 @@ CONFIG =
 ARGS =
 
 # The shell reads these from the environment, so no value is ever taken for shell code.
-export TICKER DAY OUT DATA CONFIG
+export TICKER DAY TICKERS FROM TO OUT DATA CONFIG
 COMMON = --out "$$OUT" $(if $(DATA),--data "$$DATA") $(if $(CONFIG),--config "$$CONFIG") $(ARGS)
 STAGES = clean median scale huber correction signature spot direction classical noise
 
-.PHONY: demo run report paper $(STAGES) test lint bench
+.PHONY: demo run report batch panel paper $(STAGES) test lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/hfvol run --day 2024-10-16 --ticker NVDA --out "$$OUT"
 
 run report $(STAGES): $(VENV)/installed
 	$(BIN)/hfvol $@ --day "$$DAY" --ticker "$$TICKER" $(COMMON)
+
+batch: $(VENV)/installed
+	$(BIN)/hfvol batch --tickers "$$TICKERS" --from "$$FROM" --to "$$TO" $(COMMON)
+
+panel: $(VENV)/installed
+	$(BIN)/hfvol panel --out "$$OUT" --csv "$$OUT/panel.csv"
 
 # The paper's 55 tickers and 12 days. Its history needs the data from 10 September 2024 on.
 paper: $(VENV)/installed

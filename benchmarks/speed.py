@@ -130,9 +130,7 @@ def main(scratch):
     )
     floor = floor_times(data, day, scratch)
     parts = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in floor.items())
-    print(
-        f"The floor, each part timed alone: {parts}; {sum(floor.values()) / yardstick:.1f} yardsticks."
-    )
+    print(f"The floor, timed alone: {parts}; {sum(floor.values()) / yardstick:.1f} yardsticks.")
 
 
 if __name__ == "__main__":

@@ -18,9 +18,8 @@ half_lives = np.geomspace(1.5, 60, 25)
 choice = choose(y, Median(), [Exponential(half_life) for half_life in half_lives])
 median = estimate(y, Median(), choice.weights)
 mean = estimate(y, Squared(), choice.weights)
-print(
-    f"Mean error: median {np.abs(median - signal).mean():.2f}, mean {np.abs(mean - signal).mean():.2f}"
-)
+for name, filtered in (("median", median), ("mean", mean)):
+    print(f"Mean error of the weighted {name}: {np.abs(filtered - signal).mean():.2f}")
 
 figure = Figure(figsize=(10, 3.6), layout="constrained")
 path, losses = figure.subplots(1, 2, width_ratios=[5, 2])

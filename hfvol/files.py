@@ -8,6 +8,8 @@ from pathlib import Path
 
 from hfvol.errors import HfvolError
 
+_unfinished: set[Path] = set()
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -15,11 +17,13 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        _unfinished.add(temporary)
         try:
             yield temporary
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
+            _unfinished.discard(temporary)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise HfvolError(
@@ -30,6 +34,12 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_whole(path: Path, content: bytes | memoryview | str) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def abandon_writes() -> None:
+    """Delete this process's unfinished files, just before it ends."""
+    for path in list(_unfinished):
+        path.unlink(missing_ok=True)
 
 
 def remove_leftovers(folder: Path) -> None:

@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -136,6 +136,18 @@ class Classical(Section, frozen=True):
     preaveraging: Annotated[float, Meta(ge=0.05, le=10)]
 
 
+class Output(Section, frozen=True):
+    keep: Literal["all", "daily"]
+
+
+class Wrds(Section, frozen=True):
+    host: Annotated[str, Meta(min_length=1)]
+    port: Annotated[int, Meta(ge=1, le=65_535)]
+    database: str
+    user: str
+    sslmode: Literal["disable", "prefer", "require", "verify-ca", "verify-full"]
+
+
 class Settings(Section, frozen=True):
     input: Input
     columns: Columns
@@ -151,6 +163,8 @@ class Settings(Section, frozen=True):
     spot: Spot
     direction: Direction
     classical: Classical
+    output: Output
+    wrds: Wrds
 
 
 def seconds_of(time_of_day: str) -> int:
@@ -239,7 +253,7 @@ def _assign(values: dict[str, Any], name: str, value: Any) -> None:
         hint = f"Did you mean {close[0]}?" if close else "Settings are named section.key."
         raise UsageError(f"There is no setting {name!r}. {hint}")
     field = Settings.__annotations__[section].__annotations__[key]
-    if isinstance(value, str) and field not in (str, TimeOfDay) and key != "drop_conditions":
+    if isinstance(value, str) and str not in (field, *get_args(field)):
         value = _parse(value, as_list=isinstance(values[section][key], list | tuple))
     values[section][key] = value
 

@@ -6,6 +6,7 @@ import pytest
 
 from hfvol.cli import main
 
+import postgres
 from support import DAY, write_days
 
 
@@ -13,6 +14,9 @@ from support import DAY, write_days
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("HFVOL_DATA", raising=False)
+    monkeypatch.setenv(
+        "PGHOSTADDR", "127.0.0.1"
+    )  # whatever the host's name, never leave this machine
 
 
 @pytest.fixture
@@ -41,3 +45,20 @@ def real_data():
     if not os.environ.get("HFVOL_REAL_DATA"):
         pytest.skip("set HFVOL_REAL_DATA to the folder of real trade files")
     return Path(os.environ["HFVOL_REAL_DATA"])
+
+
+@pytest.fixture(scope="session")
+def _server():
+    with postgres.running_server() as server:
+        yield server
+
+
+@pytest.fixture
+def wrds(_server, tmp_path, monkeypatch):
+    """A stand-in for WRDS, with its password in a pgpass file."""
+    passwords = tmp_path / ".pgpass"
+    passwords.write_text(f"*:*:*:me:{postgres.PASSWORD}\n")
+    passwords.chmod(0o600)
+    monkeypatch.setenv("PGPASSFILE", str(passwords))
+    monkeypatch.delenv("PGPASSWORD", raising=False)
+    return _server

@@ -2,13 +2,16 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
+import time
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 
 from hfvol.pipeline.day import run_stage
 from hfvol.settings import load_settings
@@ -57,7 +60,7 @@ def modified_times(folder):
 
 
 def rewritten(before):
-    return {path.stem for path, time in before.items() if path.stat().st_mtime_ns != time}
+    return {path.stem for path, then in before.items() if path.stat().st_mtime_ns != then}
 
 
 def assert_same_results(one, other):
@@ -97,3 +100,23 @@ def make(*arguments):
     """Run a target of the Makefile with the hfvol that is being tested."""
     here = [f"BIN={Path(sys.executable).parent}", "--old-file=.venv/installed"]
     return subprocess.run(["make", "-C", ROOT, *here, *arguments], capture_output=True, text=True)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+
+
+def require(found, what):
+    """Skip on a machine that lacks something, but never in CI."""
+    if not found:
+        assert not os.environ.get("CI"), f"CI must have {what}"
+        pytest.skip(f"needs {what}")
+    return found

@@ -84,7 +84,7 @@ def sketch(day: Day) -> Sketch:
 
 
 def linear_jump(seconds_after: Floats, volatility: Floats) -> float | None:
-    """The peak from 6 minutes before the worst print to 12 after, over the median 15 to 3 before."""
+    """The peak from 6 minutes before a print to 12 after, over the median 15 to 3 before it."""
     before = volatility[(seconds_after >= -900) & (seconds_after <= -180)]
     around = volatility[(seconds_after >= -360) & (seconds_after <= 720)]
     return float(around.max() / np.median(before)) if len(before) and before.min() > 0 else None

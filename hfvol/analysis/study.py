@@ -10,12 +10,10 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.pipeline import steps
-from hfvol.pipeline.store import Origin, Provenance
-from hfvol.pipeline.tables import DayTables, Output, Table
+from hfvol.pipeline.memory import cleaned_day, compute
+from hfvol.pipeline.tables import DayTables, Table
 from hfvol.settings import Settings
 from hfvol.taq.calendar import SECOND, session_of, year_seconds
-from hfvol.taq.cleaning import clean_trades
 from hfvol.taq.scanning import Progress
 from hfvol.taq.simulation import DEMO_DAY, TapeModel, paper_day, simulate_day
 from hfvol.volatility.classical import VARIANCES, brownlees_gallo, classical_measures
@@ -25,7 +23,10 @@ CORRECTION_LAGS = (1, 5, 10, 60)
 # Trades a day; the spread in cents at $100 and at $25; the share of `days` to simulate.
 _SPEEDS = {"thin": (5000, 6, 2, 1), "medium": (60_000, 2, 1, 1), "fast": (600_000, 1, 1, 0.4)}
 # The tick in basis points, stale and wild prints, whole-second stamps.
-_MARKETS = ((1, False, False), (1, True, False), (1, True, True), (4, True, False), (12, False, False), (12, True, True))  # fmt: skip
+_MARKETS = (
+    (1, False, False), (1, True, False), (1, True, True),
+    (4, True, False), (12, False, False), (12, True, True),
+)  # fmt: skip
 _CORRECTION_SHARES = {"thin": 1.5, "medium": 0.6, "fast": 0.06}
 Simulate = Callable[[int, Settings], tuple[pl.DataFrame, float]]
 
@@ -68,9 +69,11 @@ def _cases() -> list[Case]:
         for noisy in (False, True):
             simulate = partial(_papers, trades=TapeModel().trades, jumps=bool(jumps), noisy=noisy)
             cases.append(Case(price + ", t(1.2) noise" * noisy, "paper", simulate, 0.12))
-    for speed, (trades, *_, share) in _SPEEDS.items():
+    for speed, (trades, *_) in _SPEEDS.items():
         simulate = partial(_papers, trades=trades, jumps=False, noisy=False)
-        cases.append(Case(f"correction, {speed}", "correction", simulate, _CORRECTION_SHARES[speed]))
+        cases.append(
+            Case(f"correction, {speed}", "correction", simulate, _CORRECTION_SHARES[speed])
+        )
     return cases
 
 
@@ -99,26 +102,20 @@ def run_study(
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
-def _keep(day: DayTables, name: str, output: Output) -> None:
-    provenance = Provenance(name, "", {}, {}, Origin("", {}, simulated=True), output.notes)
-    day.tables[name] = Table(provenance, output.frame.clone)
-
-
 def _filtered(rows: pl.DataFrame, settings: Settings, seed: int) -> DayTables:
-    """The pipeline's own stages, in memory and without history."""
-    correction = msgspec.structs.replace(settings.correction, seed=seed)
-    settings = msgspec.structs.replace(settings, correction=correction)
-    day = DayTables("SIM", DEMO_DAY, settings, earlier={"opening": {}})
-    cleaned = clean_trades(rows, day.session, settings.clean)
-    _keep(day, "clean", Output(cleaned.trades, {"closing_auction": cleaned.closing_auction}))
-    for name in ("median", "scale", "huber"):
-        _keep(day, name, getattr(steps, name)(day))
+    day = cleaned_day(rows, _with_correction(settings, seed=seed))
+    compute(day, ["median", "scale", "huber"])
     return day
 
 
-def _signature(day: DayTables) -> Output:
-    _keep(day, "correction", steps.correction(day))
-    return steps.signature(day)
+def _with_correction(settings: Settings, **changes: Any) -> Settings:
+    correction = msgspec.structs.replace(settings.correction, **changes)
+    return msgspec.structs.replace(settings, correction=correction)
+
+
+def _signature(day: DayTables) -> Table:
+    compute(day, ["correction", "signature"])
+    return day["signature"]
 
 
 def _estimates(day: DayTables) -> list[dict[str, Any]]:
@@ -143,8 +140,7 @@ def _corrections(day: DayTables) -> list[dict[str, Any]]:
     """Against the same estimator on the noise-free price, which takes out the path's own luck."""
     rows = []
     for method in ("pooled", "per_trade"):
-        correction = msgspec.structs.replace(day.settings.correction, method=method)
-        day.settings = msgspec.structs.replace(day.settings, correction=correction)
+        day.settings = _with_correction(day.settings, method=method)
         table = _signature(day).frame.pivot("filter", index="lag", values="volatility")
         rows += [
             {"estimator": f"{method}_{lag:g}s", "estimate": huber, "truth": unfiltered}

@@ -6,7 +6,7 @@ from hfvol.volatility.tape import Floats, Integers
 
 
 def extremes(x: Floats, y: Floats, buckets: int = 1000) -> Integers:
-    """The first, last, lowest and highest point in each of `buckets` equal stretches of sorted x."""
+    """The first, last, lowest and highest point in each of `buckets` stretches of sorted x."""
     kept = np.flatnonzero(~np.isnan(y))
     if len(kept) <= 4 * buckets:
         return kept

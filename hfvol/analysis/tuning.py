@@ -24,7 +24,7 @@ from hfvol.volatility.direction import outlier_direction
 from hfvol.volatility.signature import first_counted
 from hfvol.volatility.tape import Floats
 
-GRIDS = {
+GRIDS: dict[str, list[float]] = {
     "huber.half_life": [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6.5, 9, 13, 20],
     "scale.half_life": [15, 30, 60, 120, 240, 480, 900, 1800, 3600],
     "direction.half_life": [2, 4, 7, 10, 13, 20, 30, 60, 120, 300, 900, 3600],

@@ -28,8 +28,9 @@ def day_facts(summary: Summary) -> dict[str, str]:
     reasons = ", ".join(f"{count:,} {rule}" for rule, count in dropped.items())
     outliers = summary["outliers"]
     low, high = summary["volatility_interval"]
+    error = summary["volatility_se"]
     return {
-        "Precision": f"standard error {summary['volatility_se']:.2f}, 95% interval {low:.2f} to {high:.2f}",
+        "Precision": f"standard error {error:.2f}, 95% interval {low:.2f} to {high:.2f}",
         "Variance": f"{summary['variance']:.4e} over the day",
         "Trades": f"{summary['trades']:,} kept, open {summary['open']}, close {summary['close']}",
         "Dropped": f"{sum(dropped.values()):,} ({reasons})" if dropped else "none",

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hfvol.cli import analysis_commands, data_commands, day_commands, filter_command
+from hfvol.cli import analysis_commands, batch_commands, data_commands, day_commands, filter_command
 from hfvol.errors import UsageError, describe
 from hfvol.version import __version__
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for commands in (day_commands, analysis_commands, data_commands, filter_command):
+for commands in (day_commands, batch_commands, analysis_commands, data_commands, filter_command):
     app.add_typer(commands.app)
 
 

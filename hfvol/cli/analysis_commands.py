@@ -14,7 +14,7 @@ _EXPORTS = ("pdf", "png", "csv", "latex")
 
 
 @app.command(
-    epilog="Example: hfvol report --ticker SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+    epilog="Example: hfvol report --ticker SIM --day 2024-10-14 --data data_samples --save pdf"
 )
 def report(
     tickers: options.Tickers = None,
@@ -51,7 +51,7 @@ def report(
     from hfvol.pipeline.day import complete_day, open_runner
     from hfvol.report.reports import day_report, range_report
 
-    settings = options.settings_from(config, changes)
+    settings = options.settings_from(config, [*(changes or []), options.KEEP_ALL])
     names = options.tickers_from(tickers, tickers_file)
     days = options.days_from(day, first, last, settings)
     left_out: list[str] = []

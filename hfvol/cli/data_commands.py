@@ -9,8 +9,10 @@ from hfvol.cli import options
 
 if TYPE_CHECKING:
     from hfvol.settings import Settings
+    from hfvol.taq.importing import Imported
 
 app = Typer()
+Replace = Annotated[bool, Option("--force", help="Replace ticker-days that are there.")]
 Destination = Annotated[
     str | None,
     Option(
@@ -74,14 +76,14 @@ def import_(
     tickers_file: options.TickersFile = None,
     config: options.Config = None,
     changes: options.Changes = None,
-    force: Annotated[bool, Option("--force", help="Replace ticker-days that are there.")] = False,
+    force: Replace = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Split large raw files by ticker and day, once.
 
     The result is a folder of TICKER/DAY.parquet files that --data reads at once.
     """
-    from hfvol.cli.terminal import fail_if_any, progress, warn
+    from hfvol.cli.terminal import progress
     from hfvol.taq.importing import import_trades
 
     settings = options.settings_from(config, changes)
@@ -89,6 +91,47 @@ def import_(
     destination = _destination(folder, settings)
     with progress(quiet) as show:
         result = import_trades(files, destination, wanted, settings, show, force=force)
+    _show(result, destination)
+
+
+@app.command(epilog="Example: hfvol fetch --ticker NVDA --day 2024-10-16 --user me --data wrds")
+def fetch(
+    tickers: options.Tickers = None,
+    tickers_file: options.TickersFile = None,
+    day: options.OneDay = None,
+    first: options.First = None,
+    last: options.Last = None,
+    user: Annotated[
+        str | None, Option(help="Your WRDS user name. Else the setting wrds.user.")
+    ] = None,
+    folder: Destination = None,
+    config: options.Config = None,
+    changes: options.Changes = None,
+    force: Replace = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Download trades from WRDS.
+
+    The password comes from ~/.pgpass, and nothing prompts. Days that are there already are passed
+    over, so a rerun resumes. This is tested against PostgreSQL, but not against WRDS itself.
+    """
+    from hfvol.cli.terminal import progress
+    from hfvol.taq.wrds import fetch_trades
+
+    settings = options.settings_from(
+        config, [*(changes or []), *([f"wrds.user={user}"] if user else [])]
+    )
+    names = options.tickers_from(tickers, tickers_file)
+    days = options.days_from(day, first, last, settings)
+    destination = _destination(folder, settings)
+    with progress(quiet) as show:
+        result = fetch_trades(names, days, destination, settings, show, force=force)
+    _show(result, destination)
+
+
+def _show(result: "Imported", destination: Path) -> None:
+    from hfvol.cli.terminal import fail_if_any, warn
+
     print(
         f"Wrote {result.rows:,} rows in {result.written:,} ticker-days to {destination}; "
         f"{result.already_there:,} were there already."

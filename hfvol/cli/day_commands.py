@@ -46,6 +46,7 @@ def run(
     from hfvol.pipeline.day import complete_day, open_runner
     from hfvol.taq.calendar import parse_day
 
+    changes = [*(changes or []), options.KEEP_ALL] if report else changes
     settings, wanted = options.settings_from(config, changes), parse_day(day)
     with (
         progress(quiet) as show,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hfvol.settings import Settings
 
 DEFAULT_OUT = Path("out")
+KEEP_ALL = "output.keep=all"  # a report draws on the per-trade files
 
 Day = Annotated[str, Option(metavar="YYYY-MM-DD", help="The trading day.")]
 Ticker = Annotated[str, Option("--ticker", metavar="TICKER", help="Such as NVDA or BRK.B.")]

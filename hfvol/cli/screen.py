@@ -63,8 +63,9 @@ def show_tuning(tuning: "Tuning", ticker: str, settings: Settings) -> None:
     console.print(plain_table(headings, rows, text_columns=2))
     if tuning.hexp_shares:
         console.print(
-            f"\nThe HExp mixture, with shares {tuning.hexp_shares}, has a loss {tuning.hexp_excess:+.1%} "
-            "from the best hyperbolic one. To use it, add --set spot.weights=hexp."
+            f"\nThe HExp mixture, with shares {tuning.hexp_shares}, has a loss "
+            f"{tuning.hexp_excess:+.1%} from the best hyperbolic one.\n"
+            "To use it, add --set spot.weights=hexp."
         )
 
 

@@ -13,13 +13,13 @@ import polars as pl
 from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.origins import Supply, days_in_reach
 from hfvol.pipeline.runner import Runner
-from hfvol.pipeline.stages import STAGE_OF
+from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF
 from hfvol.pipeline.store import NotUsable, StoredTable
-from hfvol.pipeline.summary import Summary, update_summary
+from hfvol.pipeline.summary import Summary, current_summary, update_summary
 from hfvol.pipeline.tables import DayTables, Table
 from hfvol.settings import Settings, load_settings
 from hfvol.taq.calendar import parse_day, session_of
-from hfvol.taq.scanning import Progress
+from hfvol.taq.scanning import Progress, silent
 from hfvol.taq.tickers import normalise_ticker
 
 
@@ -86,7 +86,7 @@ class Day:
             if stored.provenance.fingerprint != self.summary["fingerprints"][STAGE_OF[name].name]:
                 raise NotUsable("has been replaced by a run with other settings or data")
         except NotUsable as error:
-            raise HfvolError(f"{path} {error}. Call hfvol.run again.") from None
+            raise HfvolError(f'{path} {error}. Run the day again with output.keep "all".') from None
         return Table(stored.provenance, stored.frame)
 
 
@@ -123,7 +123,7 @@ def open_runner(
     data: Any,
     out: str | os.PathLike[str],
     settings: Settings,
-    progress: Progress = lambda _: None,
+    progress: Progress = silent,
 ) -> Iterator[Runner]:
     """A runner that can read the raw trades of `days` and of their history."""
     ticker, supply = normalise_ticker(ticker), Supply(Path(out).expanduser(), settings)
@@ -134,10 +134,20 @@ def open_runner(
         yield Runner(ticker, supply, progress)
 
 
+def failure_path(out: Path, ticker: str, day: date) -> Path:
+    """Where a batch records why a ticker-day failed, until it succeeds."""
+    return out / "failures" / f"{ticker}_{day}.txt"
+
+
 def complete_day(runner: Runner, day: date, *, force: bool = False) -> Day:
     runner.request(day)
-    tables = runner.update(day, STAGE_OF, force=force)
+    daily = runner.settings.output.keep == "daily"
+    only_daily = daily and not force and current_summary(runner, day)
+    tables = runner.update(day, DAILY_TABLES if only_daily else STAGE_OF, force=force)
     summary = update_summary(runner, day, tables, force=force)
+    if daily:
+        runner.prune(day)
+    failure_path(runner.out, runner.ticker, day).unlink(missing_ok=True)
     return Day(runner.folder(day).absolute(), summary, tables["signature"].frame, runner.settings)
 
 

@@ -1,5 +1,6 @@
 """Where a day's trades come from: the data, the simulated demo, or an earlier cleaning in OUT."""
 
+import copy
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -57,14 +58,22 @@ class Supply:
         self._named = self.reads_data = False
 
     def open(
-        self, data: Any, tickers: Collection[str], days: Collection[date], progress: Progress
+        self,
+        data: Any,
+        tickers: Collection[str],
+        days: Collection[date],
+        progress: Progress,
+        *,
+        for_workers: bool = False,
     ) -> None:
         location = data_location(data, self.settings)
         self._named, self.reads_data = location is not None, True
         if self._named or DEFAULT_DATA.is_dir():
             location = location if self._named else DEFAULT_DATA
             workspace = self.out / WORKSPACE
-            self.source = Source(location, self.settings, tickers, days, workspace, progress)
+            self.source = Source(
+                location, self.settings, tickers, days, workspace, progress, for_workers=for_workers
+            )
 
     def __enter__(self) -> "Supply":
         return self
@@ -73,11 +82,18 @@ class Supply:
         if self.source:
             self.source.close()
 
+    def part(self, ticker: str, days: Collection[date]) -> "Supply":
+        """Just enough for one task, to be sent to a worker."""
+        part = copy.copy(self)
+        part.source = self.source and self.source.part(ticker, days)
+        return part
+
     def find(self, ticker: str, day: date) -> Trades | None:
         cleaning = STAGES["clean"].settings_used(self.settings)
         session = session_of(day, self.settings.market)
         if self.source and (raw := self.source.find(ticker, day)):
-            read = partial(self.source.read, raw)
+            # Without its per-trade files, a day of the history is cleaned twice.
+            read = partial(self.source.read, raw, again=self.settings.output.keep == "daily")
             clean = partial(self._clean, read, session, raw.unreadable, raw.warnings)
             return Trades(Origin(raw.digest, cleaning, raw.simulated), clean)
         stored = self._stored_origin(ticker, day)

@@ -17,16 +17,16 @@ import msgspec
 from hfvol.errors import HfvolError
 from hfvol.files import remove_leftovers, write_whole
 from hfvol.pipeline.origins import WORKSPACE, Supply, Trades
-from hfvol.pipeline.stages import STAGE_OF, STAGES, Stage
+from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES, Stage
 from hfvol.pipeline.store import NotUsable, Provenance, StoredTable, fingerprint_of, write_table
 from hfvol.pipeline.tables import DayTables, Output, Table
 from hfvol.taq.calendar import previous_days
 from hfvol.taq.cleaning import UnusableDay
-from hfvol.taq.scanning import Progress
+from hfvol.taq.scanning import Progress, silent
 
 
 class Runner:
-    def __init__(self, ticker: str, supply: Supply, progress: Progress = lambda _: None) -> None:
+    def __init__(self, ticker: str, supply: Supply, progress: Progress = silent) -> None:
         self.ticker, self.supply, self.progress = ticker, supply, progress
         self.settings, self.out = supply.settings, supply.out
         self.timings: dict[tuple[date, str], float] = {}  # seconds, for each stage computed
@@ -117,6 +117,14 @@ class Runner:
                 self._build(tables, plan)
         return tables
 
+    def prune(self, day: date) -> None:
+        """Delete the per-trade files, but never trades that exist nowhere else."""
+        trades = self._trades[day]
+        kept = (*DAILY_TABLES, "" if trades and trades.clean else "clean")
+        with self.lock(day):
+            for name in STAGE_OF.keys() - kept:
+                (self.folder(day) / f"{name}.parquet").unlink(missing_ok=True)
+
     def fetch_history(self, tables: DayTables, stage: Stage) -> None:
         if name := stage.earlier:
             days = self.history(tables.day, stage)
@@ -132,7 +140,7 @@ class Runner:
         if not force and all(self._current(day, own) for own in stage.tables):
             return False
         with self.lock(day):
-            self._build(tables, [stage])
+            self._build(tables, [stage], alone=True)
         return True
 
     def _input(self, day: date, name: str) -> Table:
@@ -183,7 +191,7 @@ class Runner:
         finally:
             lock.release()
 
-    def _build(self, tables: DayTables, plan: list[Stage]) -> None:
+    def _build(self, tables: DayTables, plan: list[Stage], *, alone: bool = False) -> None:
         """Compute the stages in turn, while another thread writes the finished ones."""
         day, writes = tables.day, list[Future[None]]()
         with ThreadPoolExecutor(1) as writer:
@@ -201,7 +209,8 @@ class Runner:
                     assert frame is not None
                     tables.tables[name] = Table(provenance, frame.clone)
                     path = self.folder(day) / f"{name}.parquet"
-                    writes.append(writer.submit(write_table, path, frame, provenance))
+                    if alone or self.settings.output.keep == "all" or name in DAILY_TABLES:
+                        writes.append(writer.submit(write_table, path, frame, provenance))
                 for write in writes:
                     if write.done():
                         write.result()

@@ -58,4 +58,5 @@ STAGES = {
         Stage("noise", ("clean", "scale", "huber"), ()),
     )
 }
+DAILY_TABLES = ("signature", "classical", "noise", "opening", "profile")  # small on any day
 STAGE_OF = {table: stage for stage in STAGES.values() for table in stage.tables}

@@ -1,6 +1,7 @@
 """Each stage after cleaning: take the day's tables, call `hfvol.volatility`, return a table."""
 
 import statistics
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -189,7 +190,7 @@ def direction(day: DayTables) -> Output:
 
 
 def classical(day: DayTables) -> Output:
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name in dict.fromkeys(day.settings.classical.prices):
         logs = day.tape.log_prices if name == "trades" else day.array(name, f"log_{name}")
         rows.append({"price": name, **classical_measures(day.tape, logs, day.settings.classical)})

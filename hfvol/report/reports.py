@@ -127,7 +127,7 @@ def range_report(
         groups = many_days.rate_groups(table)
         exhibits = [Exhibit("rate_groups", "By trading rate", "Medians over tickers.", groups)]
     if published:
-        caption = "The paper's values are for 1 to 16 October 2024, with spot weights fitted to each stock."
+        caption = "The paper's are for 1 to 16 October 2024, with spot weights fitted by stock."
         exhibits.insert(
             0, Exhibit("published", "Beside the paper", caption, many_days.beside_published(table))
         )

@@ -73,7 +73,7 @@ class Picture:
     height: float = 3.6
 
     def render(self, formats: list[str], label: str) -> dict[str, bytes]:
-        """`label` goes on the figure itself, so that it says what it shows wherever it is pasted."""
+        """`label` goes on the figure itself, to say what it shows wherever it is pasted."""
         with matplotlib.rc_context(_STYLE):
             figure = Figure(figsize=(10, self.height), layout="constrained")
             self.draw(figure)
@@ -121,11 +121,11 @@ def line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
 
 
 def legend(figure: Figure, *panels: Axes) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=6)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=6)
 
 
 def note_if_empty(axes: Axes, count: int, message: str) -> None:

@@ -15,7 +15,7 @@ _HEADINGS = {
 }  # fmt: skip
 _WHOLE_HEADINGS = {"lag": "lag (s)", "volatility": "volatility (%)", "volatility_lag": "lag (s)"}
 _WHOLE_HEADINGS |= {name: name for name in VARIANCES}
-_LATEX = {
+_LATEX: dict[str, str | int | None] = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}",
     "ψ": r"$\psi$", "÷": r"$\div$", "∞": r"$\infty$", "−": "$-$", "–": "--", "\n": " ",

@@ -17,9 +17,10 @@ from hfvol.errors import HfvolError
 from hfvol.files import replacing, write_whole
 from hfvol.settings import Settings
 from hfvol.taq.dates import day_in_name
+from hfvol.taq.discovery import SPLIT_MARKER
 from hfvol.taq.reading import ANY_TICKER, TRADES_FORMAT, TRADES_METADATA
 from hfvol.taq.scanning import Progress
-from hfvol.taq.source import SPLIT_MARKER, RawDay, Source
+from hfvol.taq.source import RawDay, Source
 from hfvol.taq.tickers import lookup_key, spelling
 
 
@@ -108,12 +109,12 @@ def _checked(source: Source, ticker: str, day: date, folder: Path, force: bool) 
     if spelling(ticker) != ticker:
         raise HfvolError(f"The symbol {ticker!r} cannot name a folder; its rows were not imported.")
     raw, path = source.find(ticker, day), split_path(folder, ticker, day)
-    if raw and path.exists() and not force and _stored_digest(path) != raw.digest:
+    if raw and path.exists() and not force and stored_digest(path) != raw.digest:
         raise HfvolError(f"{path} is there already, with other rows. Replace it with --force.")
     return raw
 
 
-def _stored_digest(path: Path) -> str | None:
+def stored_digest(path: Path) -> str | None:
     try:
         return str(json.loads(pq.read_metadata(path).metadata[TRADES_METADATA.encode()])["digest"])
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):

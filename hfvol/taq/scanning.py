@@ -21,6 +21,10 @@ from hfvol.taq.tables import Table, open_table
 Progress = Callable[[str], None]
 
 
+def silent(_: str) -> None:
+    """Progress that nobody sees."""
+
+
 class Holding(msgspec.Struct, frozen=True):
     """One ticker-day in one file."""
 

@@ -19,7 +19,7 @@ _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?$"
 
 
 class SeriesFile:
-    """`frame` has the file's own columns, unparsed. `skipped` counts rows that could not be read."""
+    """`frame` has the file's own columns, unparsed. `skipped` counts the unreadable rows."""
 
     def __init__(self, path: Path, needed: list[str], settings: Settings) -> None:
         self.settings, self.skipped = settings, 0

@@ -3,15 +3,16 @@
 What each file holds is remembered, so a file is read again only when its rows are needed.
 """
 
+import copy
 import difflib
-import glob
 import hashlib
 import os
 import re
-from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -20,21 +21,26 @@ import msgspec
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.files import write_whole
+from hfvol.files import replacing, write_whole
 from hfvol.settings import Settings, values_of
 from hfvol.taq.calendar import EPOCH
 from hfvol.taq.cells import SKIP_HINT
-from hfvol.taq.dates import day_in_name
+from hfvol.taq.discovery import Discovery
 from hfvol.taq.reading import ANY_TICKER
-from hfvol.taq.scanning import Holding, Progress, scan_member, scan_table
+from hfvol.taq.scanning import Holding, Progress, scan_member, scan_table, silent
 from hfvol.taq.spool import OutOfSpace, Spool
 from hfvol.taq.streams import Member, WrongKindOfFile, members_of
 from hfvol.taq.tables import frame_table
 from hfvol.taq.tickers import lookup_key
 from hfvol.version import __version__
 
-# Marks a folder of TICKER/DAY.parquet files, where other tickers' folders need not be listed.
-SPLIT_MARKER = ".hfvol-trades"
+
+class NeedsSplitting(Exception):
+    """A worker needs rows from a file that many tasks share, which the batch should read once."""
+
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        self.member = member
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,10 @@ class RawDay:
 
 
 class Source:
-    """`tickers` and `days` are what may be asked for, None for all. One pass serves them all."""
+    """`tickers` and `days` are what may be asked for, None for all. One pass serves them all.
+
+    With `for_workers`, a file of several ticker-days is split into extracts on disk as it is read.
+    """
 
     def __init__(
         self,
@@ -70,7 +79,9 @@ class Source:
         tickers: Collection[str] | None,
         days: Collection[date] | None,
         workspace: Path,
-        progress: Progress = lambda _: None,
+        progress: Progress = silent,
+        *,
+        for_workers: bool = False,
     ) -> None:
         self.settings, self.workspace, self.progress = settings, workspace, progress
         self.damaged: list[str] = []  # why files that may hold trades could not be read
@@ -78,8 +89,11 @@ class Source:
         self._spool = Spool(workspace)
         self._tickers = None if tickers is None else {lookup_key(ticker) for ticker in tickers}
         self._days = days
-        self._unlisted: set[tuple[str, date | None]] = set()  # known from their names alone
-        self._holdings: dict[tuple[str, date], list[tuple[Member, Holding]]] = defaultdict(list)
+        self._discovery = Discovery(self._tickers, days)
+        self._splits, self._extracts = for_workers, list[Path]()
+        self._members: set[Member] = set()
+        self._to_be_split: set[Member] = set()  # shared files that this batch has not read yet
+        self._holdings: dict[tuple[str, date], list[tuple[Member, Holding]]] = {}
         self._frame = None if isinstance(data, str | os.PathLike | list) else data
         if self._frame is not None:
             self.name = "the frame"
@@ -87,20 +101,47 @@ class Source:
             return
         places = data if isinstance(data, list) else [data]
         self.name = ", ".join(map(str, places))
-        for path in sorted({path for place in places for path in self._files(str(place))}):
-            self._survey(path)
+        for path in sorted({own for place in places for own in self._discovery.files(str(place))}):
+            self._survey(path.absolute() if for_workers else path)
 
     def close(self) -> None:
         self._spool.close()
+        while self._extracts:
+            self._extracts.pop().unlink(missing_ok=True)
+
+    def part(self, ticker: str, days: Collection[date]) -> "Source":
+        """Just enough for one task, to be sent to a worker."""
+        part = copy.copy(self)
+        found = {(lookup_key(ticker), day): self._parts(ticker, day) for day in days}
+        part._holdings = {key: parts for key, parts in found.items() if parts}
+        part._members = {member for parts in part._holdings.values() for member, _ in parts}
+        part._to_be_split = self._to_be_split & part._members
+        part._tickers, part._days, part._discovery = (
+            {lookup_key(ticker)},
+            days,
+            Discovery(None, None),
+        )
+        part._spool, part._splits, part._extracts = Spool(self.workspace), False, []
+        part.progress, part.damaged, part.other_files = silent, self.damaged[:3], []
+        return part
+
+    def split(self, member: Member) -> None:
+        """Answer a worker's `NeedsSplitting`. If this fails, the worker reads the file itself."""
+        if member in self._to_be_split:
+            self._to_be_split.remove(member)
+            with suppress(HfvolError):
+                self._scan(member)
 
     def keys(self) -> list[tuple[str, date]]:
         return sorted(self._holdings)
 
     def holds_anything(self) -> bool:
-        return bool(self._holdings or self._unlisted or self.damaged or self.other_files)
+        return bool(
+            self._holdings or self._discovery.passed_over or self.damaged or self.other_files
+        )
 
     def find(self, ticker: str, day: date) -> RawDay | None:
-        found = self._holdings.get((lookup_key(ticker), day)) or self._unnamed(ticker, day)
+        found = self._parts(ticker, day)
         if not found:
             return None
         parts = sorted(
@@ -118,22 +159,29 @@ class Source:
             raise HfvolError(f"{problem}. {SKIP_HINT}")
         return RawDay(tuple(parts))
 
-    def read(self, raw: RawDay) -> pl.DataFrame:
+    def read(self, raw: RawDay, *, again: bool = False) -> pl.DataFrame:
+        """With `again` the rows stay at hand for another call."""
         frames = []
         for member, own in raw.parts:
-            trades = self._spool.take(str(member), own.ticker, own.day)
+            take = partial(self._spool.take, str(member), own.ticker, own.day, keep=again)
+            trades = take()
+            if trades is None:
+                with suppress(OSError, pl.exceptions.PolarsError):
+                    trades = pl.read_parquet(self._extract_path(own).read_bytes())
             if trades is None and own.rows:
+                if member in self._to_be_split:
+                    raise NeedsSplitting(member)
                 if own.digest not in {fresh.digest for fresh in self._scan(member)}:
                     self._catalogue_path(member.path).unlink(missing_ok=True)
                     raise HfvolError(f"{member} changed while it was being read. Run again.")
-                trades = self._spool.take(str(member), own.ticker, own.day)
+                trades = take()
             frames += [] if trades is None else [trades]
         empty = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
         return pl.concat(frames, how="diagonal") if frames else empty
 
     def explain_absence(self, ticker: str, day: date) -> str:
         """Why `find` found nothing, and what there is instead."""
-        known = [*self._holdings, *self._unlisted]
+        known = [*self._holdings, *self._discovery.passed_over]
         if not known:
             reasons = self.damaged or self.other_files[:3]
             return " ".join(reasons) or f"{self.name} holds no files."
@@ -150,10 +198,12 @@ class Source:
             there = f"It has {_some([*close, *(name for name in tickers if name not in close)])}."
         return " ".join([f"{self.name} has no {ticker} on {day}.", there, *self.damaged[:3]])
 
-    def _unnamed(self, ticker: str, day: date) -> list[tuple[Member, Holding]]:
+    def _parts(self, ticker: str, day: date) -> list[tuple[Member, Holding]]:
         """Rows without a ticker count if their file is the only one, or is named for the ticker."""
+        if named := self._holdings.get((lookup_key(ticker), day)):
+            return named
         found = self._holdings.get((ANY_TICKER, day), [])
-        if found and len({member for parts in self._holdings.values() for member, _ in parts}) == 1:
+        if len(self._members) == 1:
             return found
         word = re.compile(rf"(?<![A-Z0-9]){re.escape(ticker)}(?![A-Z0-9]|\.[A-Z]\b)")
         return [
@@ -163,47 +213,12 @@ class Source:
             or word.search(Path(str(member)).name.upper())
         ]
 
-    def _files(self, place: str) -> list[Path]:
-        place = os.path.expanduser(place)  # noqa: PTH111
-        matches = [place] if Path(place).exists() else glob.glob(place, recursive=True)  # noqa: PTH207
-        if not matches:
-            raise HfvolError(f"There is no file or folder {place}. Check the path to the data.")
-        files = []
-        for path in map(Path, matches):
-            if not (path.is_dir() or path.is_file()):
-                raise HfvolError(f"{path} is not a file that can be read twice. Save it first.")
-            files += self._walk(path, {path.resolve()}) if path.is_dir() else [path]
-        return files
-
-    def _walk(self, folder: Path, ancestors: set[Path]) -> list[Path]:
-        files, is_split = [], (folder / SPLIT_MARKER).exists()
-        for path in folder.iterdir():
-            if path.name.startswith((".", "__MACOSX")):
-                continue
-            if path.is_file():
-                day = day_in_name(path.name) if path.name.startswith("EQY_US_ALL_TRADE") else None
-                files += [path] if self._may_hold(ANY_TICKER, day) else []
-            elif is_split and path.is_dir() and path.name.upper() == path.name:
-                if self._may_hold(path.name, None):
-                    inner = self._walk(path, ancestors)
-                    files += [
-                        own for own in inner if self._may_hold(path.name, day_in_name(own.name))
-                    ]
-            elif path.is_dir() and path.resolve() not in ancestors:
-                files += self._walk(path, ancestors | {path.resolve()})
-        return files
-
-    def _may_hold(self, ticker: str, day: date | None) -> bool:
-        ticker_fits = self._tickers is None or ticker in self._tickers or ticker == ANY_TICKER
-        if ticker_fits and (day is None or self._days is None or day in self._days):
-            return True
-        self._unlisted.add((ticker, day))
-        return False
-
     def _survey(self, path: Path) -> None:
         catalogue = self._catalogue_path(path)
         try:
             contents = msgspec.json.decode(catalogue.read_bytes(), type=dict[str, list[Holding]])
+            shared = [inner for inner, holdings in contents.items() if len(holdings) > 1]
+            self._to_be_split.update(Member(path, inner) for inner in shared if self._splits)
         except (OSError, msgspec.DecodeError):
             contents, faults = {}, len(self.damaged)
             for member in self._attempt(members_of, path):
@@ -227,7 +242,8 @@ class Source:
 
     def _note(self, member: Member, holdings: list[Holding]) -> None:
         for holding in holdings:
-            self._holdings[holding.ticker, holding.day].append((member, holding))
+            self._members.add(member)
+            self._holdings.setdefault((holding.ticker, holding.day), []).append((member, holding))
 
     def _scan(self, member: Member) -> list[Holding]:
         wanted = pl.lit(True)
@@ -238,7 +254,25 @@ class Source:
         arguments = (self.settings, wanted, self._spool, self.progress)
         if self._frame is not None:
             return scan_table(frame_table(self._frame), *arguments)
-        return scan_member(member, *arguments)
+        holdings = scan_member(member, *arguments)
+        if self._splits:
+            self._write_extracts(member, holdings if len(holdings) > 1 else [])
+        return holdings
+
+    def _write_extracts(self, member: Member, holdings: list[Holding]) -> None:
+        try:
+            for own in holdings:
+                if (trades := self._spool.take(str(member), own.ticker, own.day)) is not None:
+                    self._extracts.append(self._extract_path(own))
+                    with replacing(self._extracts[-1]) as temporary:
+                        trades.write_parquet(temporary)
+        except HfvolError as error:
+            raise OutOfSpace(str(error)) from None
+        finally:
+            self._spool.close()
+
+    def _extract_path(self, holding: Holding) -> Path:
+        return self.workspace / "extracts" / f"{holding.digest}.parquet"
 
     def _catalogue_path(self, path: Path) -> Path:
         status = path.stat()

@@ -36,10 +36,13 @@ class Spool:
         self._unsorted.pop(origin, None)
         self._pieces = {key: own for key, own in self._pieces.items() if key[0] != origin}
 
-    def take(self, origin: str, ticker: str, day: date) -> pl.DataFrame | None:
-        """The rows in their file's order, without `ticker` and `day`. They leave the spool."""
+    def take(
+        self, origin: str, ticker: str, day: date, *, keep: bool = False
+    ) -> pl.DataFrame | None:
+        """The rows in their file's order, without `ticker` and `day`."""
         self._sort()
-        pieces = self._pieces.pop((origin, ticker, (day - EPOCH).days), None)
+        key = (origin, ticker, (day - EPOCH).days)
+        pieces = self._pieces.get(key) if keep else self._pieces.pop(key, None)
         return pl.concat(map(self._load, pieces)) if pieces else None
 
     def close(self) -> None:

@@ -78,7 +78,7 @@ def parzen_bandwidth(tape: Tape, log_prices: Floats) -> int:
     count = len(log_prices) - 1
     step = min(max(1, round(120 * count / tape.span)), max(1, count // 10))
     returns = log_prices[step:] - log_prices[:-step]
-    noise = dot(returns, returns) / (2 * max(1, np.count_nonzero(returns)))
+    noise = dot(returns, returns) / (2 * max(1, int(np.count_nonzero(returns))))
     variance = subsampled_variance(tape, log_prices, 1200)
     ratio = noise / variance if variance else 1.0
     return max(1, min(count // 2, math.ceil(_PARZEN_CONSTANT * ratio**0.4 * count**0.6)))

@@ -14,7 +14,7 @@ import pytest
 from hfvol.analysis.many_days import published_results
 from hfvol.taq.tickers import read_ticker_list
 
-from support import DAY, QUICK_FLAGS, ROOT, make, table, write_days
+from support import DAY, QUICK_FLAGS, ROOT, make, require, table, write_days
 
 HOSTILE = r"<script>alert(1)</script> $\frac{ & _"
 WHICH = ["--ticker", "SIM", "--day", DAY, *QUICK_FLAGS]
@@ -95,10 +95,7 @@ def test_make_paper_on_simulated_tapes(tmp_path):
 
 
 def test_chromium_shows_every_image_and_logs_nothing(cli, data, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not browser:
-        assert not os.environ.get("CI"), "CI must have Chromium"
-        pytest.skip("needs Chromium")
+    browser = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
     cli("report", *WHICH, "--data", data)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += (

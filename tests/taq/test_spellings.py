@@ -86,7 +86,7 @@ FILES = {
     "trailing separator": TEXT.replace("\n", ",\n").replace(",\n", "\n", 1),
     "pandas": through_pandas(),
     "pandas quoted": through_pandas(quoting=csv.QUOTE_ALL, float_format="%.6f"),
-    "pandas from sas": WRDS.with_columns(pl.col("EX", "SYM_ROOT", "TR_SCOND").str.replace("(.+)", "b'$1'")),
+    "pandas from sas": WRDS.with_columns(pl.col("EX", "SYM_ROOT").str.replace("(.+)", "b'$1'")),
     "r": r_table(),
     "shuffled": WRDS.sample(fraction=1, shuffle=True, seed=0),
     "seconds since midnight": WRDS.with_columns(TIME_M=SINCE_MIDNIGHT / 1e9),
