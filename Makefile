@@ -18,6 +18,8 @@ DATA =
 CONFIG =
 # More options for hfvol, such as ARGS="--set huber.half_life=6".
 ARGS =
+# Or filters, importing, batch.
+BENCH = speed
 
 # The shell reads these from the environment, so no value is ever taken for shell code.
 export TICKER DAY TICKERS FROM TO OUT DATA CONFIG
@@ -53,7 +55,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/installed-dev
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/$(BENCH).py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -90,6 +90,7 @@ def main(scratch):
     run = fresh_run(data, out, repeats=5)
     folder = sum(path.stat().st_size for path in out.glob("SIM/*/*")) / 1e6
     again = min(process_cost(*command(data, out)) for _ in range(5))
+    report = process_cost(*command(data, out, "--report"))
     paper = fresh_run(data, out, "--config", "paper", repeats=2)
     tenfold = fresh_run(tape(scratch / "tenfold", 10 * TRADES), out)
     help_ = min(process_cost(*HFVOL, "--help") for _ in range(5))
@@ -117,6 +118,7 @@ def main(scratch):
             ["10 times the trades: memory", f"{tenfold.megabytes / run.megabytes:.1f} times", "10"],
             ["`hfvol --help`", f"{help_.seconds:.2f} s", "0.4 s"],
             ["An up-to-date `run`", f"{again.seconds:.2f} s", "1 s"],
+            ["The day's report", f"{report.seconds:.1f} s", "20 s"],
             ["The first run, compilation included", f"{first.seconds:.0f} s", "60 s"],
         ],
     )

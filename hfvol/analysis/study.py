@@ -16,6 +16,7 @@ from hfvol.settings import Settings
 from hfvol.taq.calendar import SECOND, session_of, year_seconds
 from hfvol.taq.scanning import Progress
 from hfvol.taq.simulation import DEMO_DAY, TapeModel, paper_day, simulate_day
+from hfvol.threads import thread_map
 from hfvol.volatility.classical import VARIANCES, brownlees_gallo, classical_measures
 
 PAPER_VOLATILITY = 40.0
@@ -28,6 +29,8 @@ _MARKETS = (
     (4, True, False), (12, False, False), (12, True, True),
 )  # fmt: skip
 _CORRECTION_SHARES = {"thin": 1.5, "medium": 0.6, "fast": 0.06}
+# Fewer than a run simulates, to save time. That can only add to the errors measured.
+_SIMULATED_TRADES = 300_000
 Simulate = Callable[[int, Settings], tuple[pl.DataFrame, float]]
 
 
@@ -92,20 +95,25 @@ def run_study(
     rows = []
     for case in chosen:
         count = max(2, round(days * case.share_of_days))
-        for day in range(count):
-            progress(f"{case.name}: day {day + 1} of {count}")
-            own_seed = int(np.random.default_rng([seed, CASES.index(case), day]).integers(2**62))
-            trades, truth = case.simulate(own_seed, settings)
-            measure = _corrections if case.group == "correction" else _estimates
-            base = {"group": case.group, "case": case.name, "day": day, "truth": truth}
-            rows += [base | own for own in measure(_filtered(trades, settings, own_seed))]
+        measure = partial(_measure, case, seed, settings, progress, count)
+        rows += [row for own in thread_map(measure, range(count)) for row in own]
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
-def _filtered(rows: pl.DataFrame, settings: Settings, seed: int) -> DayTables:
-    day = cleaned_day(rows, _with_correction(settings, seed=seed))
-    compute(day, ["median", "scale", "huber"])
-    return day
+def _measure(
+    case: Case, seed: int, settings: Settings, progress: Progress, count: int, day: int
+) -> list[dict[str, Any]]:
+    progress(f"{case.name}: day {day + 1} of {count}")
+    own_seed = int(np.random.default_rng([seed, CASES.index(case), day]).integers(2**62))
+    rows, truth = case.simulate(own_seed, settings)
+    if case.group != "correction":
+        simulated = min(settings.correction.simulated_trades, _SIMULATED_TRADES)
+        settings = _with_correction(settings, simulated_trades=simulated)
+    tables = cleaned_day(rows, _with_correction(settings, seed=own_seed))
+    compute(tables, ["median", "scale", "huber"])
+    measure = _corrections if case.group == "correction" else _estimates
+    base = {"group": case.group, "case": case.name, "day": day, "truth": truth}
+    return [base | own for own in measure(tables)]
 
 
 def _with_correction(settings: Settings, **changes: Any) -> Settings:

@@ -142,7 +142,7 @@ def tune(runner: Runner, days: list[date]) -> Tuning:
 def _filter_losses(day: DayTables) -> dict[str, list[Any]]:
     tape, settings, earlier = day.tape, day.settings, earlier_residuals(day)
     medians, thresholds = day.array("median", "log_median"), day.array("scale", "threshold")
-    sizes, signs = prices.nonzero_residuals(tape, medians), day["huber"].frame["outlier"].to_numpy()
+    sizes, signs = prices.nonzero_residuals(tape, medians), day.array("huber", "outlier")
 
     def price(half_life: float) -> Floats:
         own = replace(settings.huber, half_life=half_life, method="exact")

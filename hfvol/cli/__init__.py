@@ -5,6 +5,7 @@ import sys
 import typer
 
 from hfvol.cli import analysis_commands, batch_commands, data_commands, day_commands, filter_command
+from hfvol.cli.process import tune_process
 from hfvol.errors import UsageError, describe
 from hfvol.version import __version__
 
@@ -39,7 +40,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for a wrong call, and 1 for anything else."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        tune_process()
     try:
         app([own for own in arguments if own != "--debug"], prog_name="hfvol")
     except (SystemExit, KeyboardInterrupt):

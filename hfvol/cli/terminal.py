@@ -1,5 +1,6 @@
 """Results go to stdout; progress and warnings go to stderr. No text is ever read as markup."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,9 +34,20 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"warning: {warning}", "yellow")
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+_library_log = logging.getLogger("hfvol")
+_library_log.addHandler(_Notices())
+_library_log.propagate = False
+
+
 @contextmanager
 def progress(quiet: bool) -> Iterator[Callable[[str], None]]:
     """Gives a function that shows progress: a spinner on a terminal, else a line now and then."""
+    _library_log.setLevel(logging.WARNING if quiet else logging.INFO)
     if quiet:
         yield lambda _: None
     elif _errors.is_terminal:

@@ -110,6 +110,8 @@ def make_blend(
 
 def _observed(y: Floats) -> Integers:
     missing = np.isnan(y)
+    if not missing.any():
+        return np.arange(len(y))
     return np.flatnonzero(~(missing.any(axis=1) if y.ndim == 2 else missing))
 
 

@@ -1,10 +1,12 @@
 """How kernels are compiled: serial loops, cached on disk, that `hfvol.threads` runs in parallel."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -13,6 +15,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without reference counts, which make slices slow.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+# A call passes each array as seven words, which costs more than a short kernel's own work.
+_OPTIONS["forceinline"] = True
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run waits. numba sends no event for a kernel from the cache."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("hfvol"):
+            self.said = True
+            logging.getLogger("hfvol").info(
+                "Compiling the kernels for this machine. It happens once and takes up to a minute."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

@@ -95,7 +95,13 @@ def fit(
     def run(replication: int) -> Floats:
         own_seed = (int(seed) + replication * 0x9E3779B97F4A7C15) % 2**63
         return sampled_estimates(
-            blend, loss._solve, loss._shape, method=method, draws=count, seed=own_seed
+            blend,
+            loss._solve,
+            loss._shape,
+            method=method,
+            draws=count,
+            seed=own_seed,
+            solve_head=loss._head_solver(),
         )
 
     return Fit(run(0), method, 0) if method == "exact" else Fit(run(0), method, count, run)

@@ -5,6 +5,7 @@ typical moves are near 1. That is far below the error of any simulation that the
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hfvol.filters.compiled import Floats, vector_kernel
 from hfvol.filters.solvers import huber_root
 
 _BLOCK = 512  # times per pass, so that the working arrays stay in the first-level cache
+_LANES = 32  # values in one turn of a vector loop; a remainder would be done one by one
 _ABSENT = np.float32(1e30)
 _CONVERGED = np.float32(2e-4)
 _NEWTON_PASSES = 3
@@ -21,16 +23,23 @@ class CutOffFilter:
     """Exponential weights on the lags that hold 99.9% of the weight: 30 for a half-life of 3."""
 
     def __init__(self, half_life: float) -> None:
-        self.window = math.ceil(half_life * math.log2(1000))
+        self.window = 2 * math.ceil(half_life * math.log2(1000) / 2)
         self.weights = np.exp2(-np.arange(self.window + 1) / half_life).astype(np.float32)
 
     def padded(self, series: Floats, fill: float = float(_ABSENT)) -> Floats:
-        """The series as the filters take it, after two windows of absent values."""
-        return np.concatenate((np.full(2 * self.window, fill), series), dtype=np.float32)
+        """The series as the filters take it, with absent values on both sides."""
+        margin = np.full(2 * self.window + _LANES, fill, np.float32)
+        return np.concatenate((margin[_LANES:], series, margin), dtype=np.float32)
 
     def medians(self, padded: Floats, out: Floats) -> None:
         halves = np.cumsum(self.weights[:-1]) / 2
-        _medians(padded, self.weights, halves, np.empty((2, _BLOCK + self.window), np.float32), out)
+        _medians(
+            padded,
+            self.weights,
+            halves,
+            np.empty((2, _BLOCK + self.window + _LANES), np.float32),
+            out,
+        )
 
     def hubers(self, padded: Floats, thresholds: Floats, out: Floats) -> None:
         """`out` holds the medians on entry. `thresholds` is padded with 0."""
@@ -49,21 +58,23 @@ def _medians(x: Floats, weights: Floats, halves: Floats, scratch: Floats, out: F
         count = min(_BLOCK, len(out) - start)
         medians, needed = out[start : start + count], scratch[1, :count]
         # Every value in some window of this block, and its rank when it was the newest.
-        first, size = start + window + 1, count + window - 1
+        first, size = start + window + 1, -(-(count + window) // _LANES) * _LANES
         values, ranks = x[first : first + size], scratch[0, :size]
         for i in range(size):
             ranks[i] = zero
-        for lag in range(window):
-            others, weight = x[first - lag :], weights[lag]
+        for lag in range(0, window, 2):  # two at a time: memory traffic is the limit
+            one, other = x[first - lag :], x[first - lag - 1 :]
+            weight, other_weight = weights[lag], weights[lag + 1]
             for i in range(size):
-                ranks[i] += weight if others[i] <= values[i] else zero
+                change = weight if one[i] <= values[i] else zero
+                ranks[i] += change + (other_weight if other[i] <= values[i] else zero)
         for i in range(count):
             medians[i], needed[i] = _ABSENT, halves[min(start + i, window - 1)]
         for age in range(window):
             if age:
                 entering, leaving = x[first + age :], x[first + age - window :]
                 decay, lost = weights[1], weights[window]
-                for i in range(size - age):
+                for i in range(size):
                     change = np.float32(1) if entering[i] <= values[i] else zero
                     change -= lost if leaving[i] <= values[i] else zero
                     ranks[i] = decay * ranks[i] + change
@@ -86,17 +97,15 @@ def _hubers(x: Floats, thresholds: Floats, weights: Floats, scratch: Floats, out
         for _ in range(_NEWTON_PASSES):
             for i in range(count):
                 score[i], slope[i] = zero, np.float32(1e-6)
-            for place in range(window):
-                values, limits, weight = (
-                    x[first + place :],
-                    thresholds[first + place :],
-                    weights[place],
-                )
+            for place in range(0, window, 2):
+                one, one_limit = x[first + place :], thresholds[first + place :]
+                other, other_limit = one[1:], one_limit[1:]
+                weight, other_weight = weights[place], weights[place + 1]
                 for i in range(count):
-                    residual = values[i] - theta[i]
-                    clipped = max(-limits[i], min(limits[i], residual))
-                    score[i] += weight * clipped
-                    slope[i] += weight if clipped == residual else zero
+                    pull, inside = _pull(one[i] - theta[i], one_limit[i], weight)
+                    more, more_inside = _pull(other[i] - theta[i], other_limit[i], other_weight)
+                    score[i] += pull + more
+                    slope[i] += inside + more_inside
             for i in range(count):
                 score[i] /= slope[i]
                 theta[i] += score[i]
@@ -105,3 +114,10 @@ def _hubers(x: Floats, thresholds: Floats, weights: Floats, scratch: Floats, out
                 own = slice(first + i, first + i + window)
                 theta[i] = huber_root(x[own], weights, thresholds[own], np.float64(result[i]))
             result[i] = theta[i]
+
+
+@vector_kernel
+def _pull(residual: Any, limit: Any, weight: Any) -> tuple[Any, Any]:
+    """One value's part of the score, and of its slope."""
+    clipped = max(-limit, min(limit, residual))
+    return weight * clipped, weight if clipped == residual else np.float32(0)

@@ -14,7 +14,7 @@ from hfvol.filters.compiled import Floats
 from hfvol.filters.convex import minimise_scalar, minimise_vector
 from hfvol.filters.inputs import as_floats, require_one_of, require_positive
 from hfvol.filters.sampling import Sample
-from hfvol.filters.solvers import huber_rows, quantile_rows
+from hfvol.filters.solvers import huber_rows, quantile_rows, settled_quantile_rows
 from hfvol.filters.tree import fits_tree, tree_estimates
 from hfvol.filters.window import window_estimates, window_weights
 
@@ -36,6 +36,10 @@ class Loss:
 
     def _solve(self, sample: Sample) -> Floats:
         raise NotImplementedError
+
+    def _head_solver(self) -> Callable[[Sample, Floats], Floats] | None:
+        """See `sampled_estimates`."""
+        return None
 
     def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:
         """An exact method in about linear time; with `insist`, any that beats a full sample."""
@@ -98,6 +102,14 @@ class Quantile(Loss):
         quantile_rows(sample.values, sample.weights, level, hazen, sample.tie_breakers, out)
         return out
 
+    def _head_solver(self) -> Callable[[Sample, Floats], Floats] | None:
+        def solve(head: Sample, tails: Floats) -> Floats:
+            out = np.empty(len(tails))
+            settled_quantile_rows(head.values, head.weights, tails, float(self.level), out)
+            return out
+
+        return solve if self.convention == "lower" else None
+
     def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:
         hazen, level = self.convention == "hazen", float(self.level)
         weights = window_weights(blend, _SHORT_WINDOW)
@@ -151,13 +163,11 @@ class Huber(Loss):
             raise UsageError(f"threshold must be positive and finite; at {position} it is not.")
 
     def _solve(self, sample: Sample) -> Floats:
-        if self._thresholds.ndim == 0:
-            thresholds = np.full(sample.values.shape, self._thresholds)
-        else:  # values from a given reference sample take the threshold of time t
-            own = sample.indices < len(self._thresholds)
-            thresholds = self._thresholds[np.where(own, sample.indices, sample.times[:, None])]
-        out = Median()._solve(sample)
-        huber_rows(sample.values, sample.weights, thresholds, out)
+        out, scratch = Median()._solve(sample), np.empty(sample.weights.shape[1])
+        thresholds = self._thresholds.reshape(-1)
+        huber_rows(
+            sample.values, sample.weights, sample.times, sample.indices, thresholds, scratch, out
+        )
         return out
 
     def _fast_algorithm(self, blend: Blend, *, insist: bool) -> Algorithm | None:

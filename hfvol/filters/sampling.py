@@ -20,7 +20,8 @@ _HEAD_SHARE = 0.999
 _LONGEST_HEAD = 256
 _TAIL_DRAWS = 100  # the paper's B, when the head holds nearly all the weight
 _MANY_DRAWS = 1000
-_CELLS_PER_BLOCK = 1 << 17
+_CELLS_PER_BLOCK = 1 << 18
+_FAR_FROM_START = 54  # half-lives; no uniform number of 53 bits reaches that far back
 _UNIFORM, _EXPONENTIAL, _HYPERBOLIC = range(3)
 
 
@@ -40,18 +41,23 @@ class Sampler(NamedTuple):
     family: int
     parameter: float
     mirrored: bool
+    evenly_spaced: bool  # by count and with nothing missing, so that a lag needs no search
     members: Integers
     positions: Floats
     starts: Integers
     stops: Integers
     totals: Floats
+    nearest: Floats  # the weights of the first lags
     cumulative: Floats  # exponential: log₂ of the weight up to each member; hyperbolic: up to a lag
     slots: Integers  # hyperbolic with missing values: the member at each step, or -1
 
 
 def default_draws(blend: Blend, method: str) -> int:
-    head_is_enough = all(_head_length(side) <= _LONGEST_HEAD for side in blend.sides)
-    return _TAIL_DRAWS if method == "stratified" and head_is_enough else _MANY_DRAWS
+    return _TAIL_DRAWS if method == "stratified" and _heads_are_short(blend) else _MANY_DRAWS
+
+
+def _heads_are_short(blend: Blend) -> bool:
+    return all(_head_length(side) <= _LONGEST_HEAD for side in blend.sides)
 
 
 def _head_length(side: Side) -> float:
@@ -77,8 +83,13 @@ def sampled_estimates(
     method: str,
     draws: int,
     seed: int,
+    solve_head: Callable[[Sample, Floats], Floats] | None = None,
 ) -> Floats:
-    """Solve every t on its own sample. `shape` is that of one estimate."""
+    """Solve every t on its own sample. `shape` is that of one estimate.
+
+    `solve_head` takes the exact lags and the share left out, and gives the estimates that no draw
+    could change, NaN elsewhere. Draws are then made only for those.
+    """
     samplers = [_sampler(side) for side in blend.sides]
     if method == "exact":
         heads, draws, coverage = [_depth(side) for side in blend.sides], 0, math.inf
@@ -88,33 +99,42 @@ def sampled_estimates(
         coverage = _HEAD_SHARE
     shares, width = blend.shares, draws + sum(heads)
     tie_breakers = np.full(blend.length, np.nan) if method == "simulated" else blend.tie_breakers
+    tails_are_light = _heads_are_short(blend)
     out = np.full((blend.length, *shape), np.nan)
 
-    def solve_block(start: int, stop: int) -> None:
-        times = start + np.flatnonzero(shares[start:stop].any(axis=1))
-        if len(times) == 0:
-            return
-        indices = np.empty((len(times), width), np.int64)
-        weights = np.empty((len(times), width))
+    def heads_at(times: Integers, spare: int) -> tuple[Integers, Floats, Integers, Floats]:
+        """Exact weights after `spare` empty columns, then the tails' starts and shares."""
+        column = spare + sum(heads)
+        indices, weights = np.empty((len(times), column), np.int64), np.zeros((len(times), column))
         tails = np.empty((len(samplers), len(times)))
         cuts = np.empty(tails.shape, np.int64)
-        column = width
         for side, (sampler, head) in enumerate(zip(samplers, heads, strict=True)):
             _fill_head(
                 sampler, times, plain(shares[times, side]), coverage, column - head, column,
                 indices, weights, cuts[side], tails[side],
             )  # fmt: skip
             column -= head
+        return indices, weights, cuts, tails
+
+    def sample_of(times: Integers, indices: Integers, weights: Floats) -> Sample:
+        _fill_unused(indices, weights)
+        values = blend.pool.take(indices, axis=0, mode="clip")
+        return Sample(times, indices, values, weights, tie_breakers[times])
+
+    def solve_block(start: int, stop: int) -> None:
+        times = start + np.flatnonzero(shares[start:stop].any(axis=1))
+        if method == "stratified" and solve_head and tails_are_light:
+            indices, weights, _, tails = heads_at(times, 0)
+            out[times] = solve_head(sample_of(times, indices, weights), tails.sum(axis=0))
+            times = times[np.isnan(out[times])]
+        if len(times) == 0:
+            return
+        indices, weights, cuts, tails = heads_at(times, draws)
         if draws:
             bounds = np.cumsum(np.vstack((np.zeros(len(times)), tails)), axis=0)
             for side, sampler in enumerate(samplers):
                 _fill_draws(sampler, times, cuts[side], bounds, side, draws, seed, indices, weights)
-        # Unused cells repeat a value that is in use, so that no loss ever sees a missing one.
-        _fill_unused(indices, weights)
-        sample = Sample(
-            times, indices, blend.pool.take(indices, axis=0), weights, tie_breakers[times]
-        )
-        out[times] = solve(sample)
+        out[times] = solve(sample_of(times, indices, weights))
 
     rows = max(1, _CELLS_PER_BLOCK // width) if shape == () else 64
     for_blocks(solve_block, blend.length, rows)
@@ -136,8 +156,10 @@ def _sampler(side: Side) -> Sampler:
             slots = np.full(side.length, -1)
             slots[side.steps] = np.arange(len(side.members))
     return Sampler(
-        family, parameter, side.mirrored, side.members, side.positions,
-        side.starts, side.stops, side.totals, cumulative, slots,
+        family, parameter, side.mirrored, side.complete and side.clock is None,
+        side.members, side.positions,
+        side.starts, side.stops, side.totals,
+        side.model._at(np.arange(_LONGEST_HEAD, dtype=float)), cumulative, slots,
     )  # fmt: skip
 
 
@@ -157,12 +179,12 @@ def _fill_head(
     """Give the nearest members their exact weights; note where the rest start, and their share."""
     for row, t in enumerate(times):
         step = len(side.stops) - 1 - t if side.mirrored else t
-        cut, covered = side.stops[step], 0.0
+        cut, covered, unit = side.stops[step], 0.0, 1 / side.totals[step]
         for column in range(stop_column - 1, first_column - 1, -1):
             weight = 0.0
             if cut > side.starts[step] and covered < coverage:
                 cut -= 1
-                weight = _weight(side, step, cut) / side.totals[step]
+                weight = _weight(side, step, cut) * unit
                 indices[row, column] = side.members[cut]
             weights[row, column] = shares[row] * weight
             covered += weight
@@ -174,6 +196,8 @@ def _fill_head(
 def _weight(side: Sampler, step: int, member: int) -> float:
     if side.family == _EXPONENTIAL:
         age = side.positions[side.stops[step] - 1] - side.positions[member]
+        if side.evenly_spaced and age < len(side.nearest):
+            return float(side.nearest[int(age)])
         return float(np.exp2(-age / side.parameter))
     if side.family == _HYPERBOLIC:
         return float(side.parameter / (step - side.positions[member] + side.parameter))
@@ -196,15 +220,15 @@ def _fill_draws(
     for row, t in enumerate(times):
         step = len(side.stops) - 1 - t if side.mirrored else t
         tail, stream = bounds[-1, row], _mix(_mix(np.uint64(seed)) + np.uint64(t))
-        for column in range(draws):
-            weights[row, column] = tail / draws
+        low, high, cut = bounds[number, row], bounds[number + 1, row], cuts[row]
+        for column in range(draws if high > low else 0):
             key = _mix(stream + np.uint64(column))
-            if bounds[number, row] <= _uniform(key) * tail < bounds[number + 1, row]:
-                member = -1
+            if high - low == tail or low <= _uniform(_mix(~key)) * tail < high:
+                member = _draw(side, step, cut, _uniform(key))
                 while member < 0:  # a lag whose value is missing is drawn again
                     key = _mix(key)
-                    member = _draw(side, step, cuts[row], _uniform(key))
-                indices[row, column] = side.members[member]
+                    member = _draw(side, step, cut, _uniform(key))
+                indices[row, column], weights[row, column] = side.members[member], tail / draws
 
 
 @kernel
@@ -214,7 +238,9 @@ def _draw(side: Sampler, step: int, cut: int, uniform: float) -> int:
     if side.family == _UNIFORM:
         return int(first + uniform * (cut - first))
     if side.family == _EXPONENTIAL:
-        halvings = np.log2(1 - uniform)
+        halvings = np.log(1 - uniform) * (1 / np.log(2))
+        if side.evenly_spaced and cut > _FAR_FROM_START * side.parameter:
+            return cut - 1 - int(-halvings * side.parameter)
         spacing = table[cut - 1] - table[max(0, cut - 2)]
         guess = cut - 1 + halvings / max(spacing, 1e-9)
         return _search(table, table[cut - 1] + halvings, first, cut - 1, guess)
@@ -244,6 +270,7 @@ def _search(table: Floats, target: float, low: int, high: int, guess: float) -> 
 
 @kernel
 def _fill_unused(indices: Integers, weights: Floats) -> None:
+    """Repeat a value that is in use, so that no loss ever sees a missing one."""
     for row in range(len(indices)):
         used = indices.shape[1] - 1
         while weights[row, used] == 0:

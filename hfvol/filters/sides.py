@@ -43,12 +43,16 @@ class Side:
     def complete(self) -> bool:
         return len(self.members) == self.length
 
+    def _of_members(self, array: Floats) -> Floats:
+        is_all = len(self.members) == len(array) and not self.mirrored
+        return array if is_all else array[self.members]
+
     @cached_property
     def positions(self) -> Floats:
         """Each member's place on the axis along which weights decay."""
         if self.clock is None:
             return self.steps.astype(float)
-        return -self.clock[self.members] if self.mirrored else self.clock[self.members]
+        return -self._of_members(self.clock) if self.mirrored else self._of_members(self.clock)
 
     @cached_property
     def stops(self) -> Integers:
@@ -84,8 +88,10 @@ class Side:
 
     def _sums(self, values: Floats) -> Floats:
         """Σ w·value at each step, for weights that depend on the lag alone."""
-        series = np.zeros(self.length)
-        series[self.steps] = values
+        series = values
+        if not self.complete:
+            series = np.zeros(self.length)
+            series[self.steps] = values
         if not isinstance(self.model, Uniform):
             earlier = hyperbolic_sums(series, float(self.model.offset))  # type: ignore[union-attr]
             return earlier if self.first_lag else earlier + series
@@ -101,6 +107,8 @@ class Side:
             return (self.stops - self.starts).astype(float)
         if isinstance(self.model, Exponential):
             return self._carried(self.decayed(np.zeros(len(self.members)))[1], 0.0)
+        if self.complete:
+            return np.cumsum(self.model._at(np.arange(self.length, dtype=float))) - self.first_lag
         return self._sums(np.ones(len(self.members)))
 
     def log_totals(self) -> Floats:
@@ -116,7 +124,7 @@ class Side:
 
     def means(self, pool: Floats) -> Floats:
         """The weighted mean at each step; NaN while the side is empty."""
-        values = pool[self.members]
+        values = self._of_members(pool)
         if self.fixed:
             return np.full(self.length, values.mean())
         if isinstance(self.model, Exponential):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hfvol.filters.compiled import Floats, kernel, vector_kernel
+from hfvol.filters.compiled import Floats, Integers, kernel, vector_kernel
 
 # Shares of the weight closer than this are equal: sums of weights carry this much rounding.
 TIE = 1e-12
@@ -23,8 +23,8 @@ def weight_around(values: Floats, weights: Floats, pivot: float) -> tuple[float,
 @kernel
 def _first_reaching(
     values: Floats, weights: Floats, target: float, pivot: float
-) -> tuple[float, float]:
-    """The smallest value whose cumulative weight reaches `target`, and that weight.
+) -> tuple[float, float, float]:
+    """The smallest value whose cumulative weight reaches `target`, and the weight around it.
 
     Quickselect without moving anything: each pass narrows an interval, and the next pivot is a
     value inside it. The first few are the newest, heaviest values; later ones are spread out so
@@ -45,18 +45,21 @@ def _first_reaching(
                 pivot = values[j]
                 break
             j = j - 1 if j else count - 1
-    return pivot, through
+    return pivot, below, through
 
 
 @kernel
 def lower_quantile(
     values: Floats, weights: Floats, total: float, level: float, guess: float, tie_breaker: float
-) -> float:
-    """The smallest value that reaches `level` of the weight, unless a tie goes to a larger one."""
-    value, through = _first_reaching(values, weights, (level - TIE) * total, guess)
+) -> tuple[float, float, float]:
+    """The smallest value that reaches `level` of the weight, unless a tie goes to a larger one.
+
+    With it come the weight below it, and the weight below or at it.
+    """
+    value, below, through = _first_reaching(values, weights, (level - TIE) * total, guess)
     if through < (level + TIE) * total and tie_breaker > value:
-        value, _ = _first_reaching(values, weights, (level + TIE) * total, value)
-    return value
+        return _first_reaching(values, weights, (level + TIE) * total, value)
+    return value, below, through
 
 
 @kernel
@@ -86,18 +89,25 @@ def hazen_quantile(values: Floats, weights: Floats, level: float, lower: float) 
 
 
 @vector_kernel
-def huber_score(
+def score_and_slope(
     values: Floats, weights: Floats, thresholds: Floats, theta: float
-) -> tuple[float, float, float]:
-    """Σ w·clip(value - θ), its slope in -θ, and the size of its terms."""
-    score = slope = size = 0.0
+) -> tuple[float, float]:
+    """Σ w·clip(value - θ), and its slope in -θ."""
+    score = slope = 0.0
     for j in range(len(values)):
         weight, residual = weights[j], values[j] - theta
         clipped = max(-thresholds[j], min(thresholds[j], residual))
         score += weight * clipped
-        size += weight * abs(clipped)
         slope += weight if clipped == residual else 0.0
-    return score, slope, size
+    return score, slope
+
+
+@vector_kernel
+def _score_size(values: Floats, weights: Floats, thresholds: Floats, theta: float) -> float:
+    size = 0.0
+    for j in range(len(values)):
+        size += weights[j] * min(thresholds[j], abs(values[j] - theta))
+    return size
 
 
 @kernel
@@ -106,8 +116,9 @@ def huber_step(
 ) -> tuple[float, float, float]:
     """One bracketed Newton step from the median towards the root. θ comes back unchanged at it.
 
-    `near` and `far` bracket the root's distance from the median. The step aims just short of a
-    zero score, so where a whole interval solves the equation it ends at the nearest point.
+    `size` is that of the score's terms, and `near` and `far` bracket the root's distance from the
+    median. The step aims just short of a zero score, so where a whole interval solves the equation
+    it ends at the nearest point.
     """
     rounding = 1e-13 * size + 1e-15 * abs(theta) * slope
     distance = abs(theta - median)
@@ -127,8 +138,9 @@ def huber_step(
 def huber_root(values: Floats, weights: Floats, thresholds: Floats, median: float) -> float:
     """The θ nearest the median with Σ w·clip(value - θ, ±threshold) = 0."""
     theta, near, far = median, 0.0, np.inf
+    size = _score_size(values, weights, thresholds, median)
     for _ in range(MOST_STEPS):
-        score, slope, size = huber_score(values, weights, thresholds, theta)
+        score, slope = score_and_slope(values, weights, thresholds, theta)
         following, near, far = huber_step(score, slope, size, median, theta, near, far)
         if following == theta:
             break
@@ -142,13 +154,40 @@ def quantile_rows(
 ) -> None:
     for row in range(len(out)):
         sample, shares = values[row], weights[row]
-        out[row] = lower_quantile(sample, shares, 1.0, level, sample[-1], tie_breakers[row])
+        out[row] = lower_quantile(sample, shares, 1.0, level, sample[-1], tie_breakers[row])[0]
         if hazen:
             out[row] = hazen_quantile(sample, shares, level, out[row])
 
 
 @kernel
-def huber_rows(values: Floats, weights: Floats, thresholds: Floats, out: Floats) -> None:
-    """Replace the median in each row of `out` by the Huber estimate."""
+def settled_quantile_rows(
+    values: Floats, weights: Floats, tails: Floats, level: float, out: Floats
+) -> None:
+    """The lower quantile where it is the same wherever the missing share lies, and else NaN."""
     for row in range(len(out)):
-        out[row] = huber_root(values[row], weights[row], thresholds[row], out[row])
+        sample, out[row] = values[row], np.nan
+        if tails[row] + 2 * TIE < min(level, 1 - level):
+            value, below, _ = _first_reaching(sample, weights[row], level + 2 * TIE, sample[-1])
+            if below + tails[row] < level - 2 * TIE:
+                out[row] = value
+
+
+@kernel
+def huber_rows(
+    values: Floats,
+    weights: Floats,
+    times: Integers,
+    indices: Integers,
+    thresholds: Floats,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """Replace the median in each row of `out` by the Huber estimate.
+
+    A value without a threshold of its own takes that of the row's time, or else the only one.
+    """
+    for row in range(len(out)):
+        otherwise = thresholds[min(times[row], len(thresholds) - 1)]
+        for column, index in enumerate(indices[row]):
+            scratch[column] = thresholds[index] if index < len(thresholds) else otherwise
+        out[row] = huber_root(values[row], weights[row], scratch, out[row])

@@ -55,10 +55,14 @@ def tree_estimates(
     )
     changes = [changes_of(side, ranks[side.members], leaves) for side in sides]
     offsets = np.cumsum([0] + [len(own.ranks) for own in changes])
+    ends = np.empty((len(sides), blend.length + 1), np.int64)
+    for row, own, offset in zip(ends, changes, offsets, strict=False):
+        row[0] = offset
+        np.add(own.ends, offset, out=row[1:])
     script = Script(
         np.concatenate([own.ranks for own in changes]),
         np.concatenate([own.weights for own in changes]),
-        np.array([np.append(0, own.ends) + at for own, at in zip(changes, offsets, strict=False)]),
+        ends,
         plain(shares),
         blend.tie_breakers,
     )

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
+from hfvol.pipeline.loading import start_loading_steps
 from hfvol.pipeline.origins import Supply, days_in_reach
 from hfvol.pipeline.runner import Runner
 from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF
@@ -129,8 +130,13 @@ def open_runner(
     ticker, supply = normalise_ticker(ticker), Supply(Path(out).expanduser(), settings)
     for day in days:
         session_of(day, settings.market)  # a holiday is refused before any file is read
+
+    def reading(message: str) -> None:
+        start_loading_steps()  # a file that has to be read will most likely have to be filtered
+        progress(message)
+
     with supply:
-        supply.open(data, [ticker], days_in_reach(days, settings), progress)
+        supply.open(data, [ticker], days_in_reach(days, settings), reading)
         yield Runner(ticker, supply, progress)
 
 

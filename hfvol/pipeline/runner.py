@@ -9,13 +9,13 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import date
-from importlib import import_module
 from pathlib import Path
 
 import msgspec
 
 from hfvol.errors import HfvolError
 from hfvol.files import remove_leftovers, write_whole
+from hfvol.pipeline.loading import load_steps
 from hfvol.pipeline.origins import WORKSPACE, Supply, Trades
 from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES, Stage
 from hfvol.pipeline.store import NotUsable, Provenance, StoredTable, fingerprint_of, write_table
@@ -23,6 +23,7 @@ from hfvol.pipeline.tables import DayTables, Output, Table
 from hfvol.taq.calendar import previous_days
 from hfvol.taq.cleaning import UnusableDay
 from hfvol.taq.scanning import Progress, silent
+from hfvol.threads import thread_count
 
 
 class Runner:
@@ -192,34 +193,50 @@ class Runner:
             lock.release()
 
     def _build(self, tables: DayTables, plan: list[Stage], *, alone: bool = False) -> None:
-        """Compute the stages in turn, while another thread writes the finished ones."""
-        day, writes = tables.day, list[Future[None]]()
-        with ThreadPoolExecutor(1) as writer:
-            for stage in plan:
-                self.progress(f"{self.ticker} {day}: {stage.name}")
-                started = time.perf_counter()
-                output = self._compute(stage, tables)
-                self.timings[day, stage.name] = time.perf_counter() - started
-                provenance = msgspec.structs.replace(
-                    self.recipe(day, stage.name), notes=output.notes
-                )
-                for name, frame in zip(
-                    stage.tables, (output.frame, output.for_later_days), strict=False
-                ):
-                    assert frame is not None
-                    tables.tables[name] = Table(provenance, frame.clone)
-                    path = self.folder(day) / f"{name}.parquet"
-                    if alone or self.settings.output.keep == "all" or name in DAILY_TABLES:
-                        writes.append(writer.submit(write_table, path, frame, provenance))
-                for write in writes:
-                    if write.done():
-                        write.result()
-        for write in writes:
-            write.result()
+        """Compute the stages in turn. Another thread writes them, and computes the side ones."""
+        pending, background = list(plan), list[Future[None]]()
+
+        def write(stage: Stage) -> None:
+            for name in stage.tables:
+                if alone or self.settings.output.keep == "all" or name in DAILY_TABLES:
+                    path = self.folder(tables.day) / f"{name}.parquet"
+                    write_table(path, tables[name].frame, tables[name].provenance)
+
+        helper = ThreadPoolExecutor(1)
+        try:
+            while pending:
+                waited_for = {own.name for own in pending}
+                ready = [
+                    own for own in pending if not waited_for & {*own.inputs_used(self.settings)}
+                ]
+                stage = next((own for own in ready if own.aside), ready[0])
+                pending.remove(stage)
+                if stage.aside and thread_count() > 1:
+                    background.append(helper.submit(self._add, stage, tables))
+                else:
+                    self.progress(f"{self.ticker} {tables.day}: {stage.name}")
+                    self._add(stage, tables)
+                background.append(helper.submit(write, stage))
+                for task in filter(Future.done, background):
+                    task.result()
+            for task in background:
+                task.result()
+        finally:
+            helper.shutdown(cancel_futures=True)
+
+    def _add(self, stage: Stage, tables: DayTables) -> None:
+        started = time.perf_counter()
+        output = self._compute(stage, tables)
+        self.timings[tables.day, stage.name] = time.perf_counter() - started
+        recipe = self.recipe(tables.day, stage.name)
+        provenance = msgspec.structs.replace(recipe, notes=output.notes)
+        for name, frame in zip(stage.tables, (output.frame, output.for_later_days), strict=False):
+            assert frame is not None
+            tables.tables[name] = Table(provenance, frame.clone)
 
     def _compute(self, stage: Stage, tables: DayTables) -> Output:
         if stage.name != "clean":
-            output: Output = getattr(import_module("hfvol.pipeline.steps"), stage.name)(tables)
+            output: Output = getattr(load_steps(), stage.name)(tables)
             return output
         day, trades = tables.day, self._trades[tables.day]
         assert trades is not None

@@ -15,6 +15,7 @@ class Stage:
     earlier: str = ""  # the table it takes from earlier days
     also_writes: str = ""  # a small table for later days, beside NAME.parquet
     also_takes: Callable[[Settings], tuple[str, ...]] = lambda _: ()  # inputs that settings add
+    aside: bool = False  # no stage waits for it, so it may run beside the others
     revision: int = 1  # raise it when the results change, and stored ones are recomputed
 
     @property
@@ -53,9 +54,9 @@ STAGES = {
             ("spot", "history"),
             earlier="profile",
         ),
-        Stage("direction", ("clean", "huber"), ("direction",)),
-        Stage("classical", ("clean",), ("classical",), also_takes=_measured_filters),
-        Stage("noise", ("clean", "scale", "huber"), ()),
+        Stage("direction", ("clean", "huber"), ("direction",), aside=True),
+        Stage("classical", ("clean",), ("classical",), also_takes=_measured_filters, aside=True),
+        Stage("noise", ("clean", "scale", "huber"), (), aside=True),
     )
 }
 DAILY_TABLES = ("signature", "classical", "noise", "opening", "profile")  # small on any day

@@ -28,7 +28,9 @@ _UNSETTLED = "Trades are too sparse or too noisy for the longest lags: the headl
 def median(day: DayTables) -> Output:
     medians = prices.median_filter(day.tape, day.settings.median)
     opening = prices.opening_residuals(day.tape, medians, day.settings.scale)
-    return Output(day.per_trade(log_median=medians), {}, pl.DataFrame({"residual": opening}))
+    return Output(
+        day.per_trade("median", log_median=medians), {}, pl.DataFrame({"residual": opening})
+    )
 
 
 def earlier_residuals(day: DayTables) -> Floats:
@@ -42,7 +44,7 @@ def scale(day: DayTables) -> Output:
     scales, thresholds = prices.noise_scale(day.tape, medians, earlier, settings)
     warning = f"No earlier openings: the noise scale starts from {settings.fallback:g} (log units)."
     notes = {"warnings": [] if len(earlier) else [warning]}
-    return Output(day.per_trade(scale=scales, threshold=thresholds), notes)
+    return Output(day.per_trade("scale", scale=scales, threshold=thresholds), notes)
 
 
 def huber(day: DayTables) -> Output:
@@ -50,6 +52,7 @@ def huber(day: DayTables) -> Output:
     filtered = prices.huber_filter(day.tape, thresholds, settings)
     signs = prices.outlier_signs(day.tape, filtered, thresholds)
     frame = day.per_trade(
+        "huber",
         log_huber=filtered,
         log_linear=prices.linear_filter(day.tape, settings.half_life),
         price=np.exp(filtered),
@@ -65,7 +68,9 @@ def correction(day: DayTables) -> Output:
     level = simulation_level(day.tape, filtered, settings.correction.level_lag)
     result = Correction.simulate(day.tape, thresholds, level, settings, return_lags(settings))
     pooled = settings.correction.method == "pooled"
-    frame = pl.DataFrame(dict(result.table)) if pooled else day.per_trade(**result.table)
+    frame = (
+        pl.DataFrame(dict(result.table)) if pooled else day.per_trade("correction", **result.table)
+    )
     return Output(frame.fill_nan(None), {"level": level})
 
 
@@ -149,6 +154,7 @@ def spot(day: DayTables) -> Output:
         headline = day["signature"].notes["headline"]["variance"] / tape.day_seconds
         level = spots.level_factor(tape, robust, headline) / factors["huber"]
     frame = day.per_trade(
+        "spot",
         volatility=tape.annualised(robust * (level * factors["huber"])),
         linear_volatility=tape.annualised(linear * (level * factors["linear"])),
     )
@@ -184,9 +190,9 @@ class SpotModel:
 
 
 def direction(day: DayTables) -> Output:
-    signs = day["huber"].frame["outlier"].to_numpy()
+    signs = day.array("huber", "outlier")
     columns = outlier_direction(day.tape, signs, day.settings.direction.half_life)
-    return Output(day.per_trade(**columns).with_columns(pl.col("q").fill_nan(None)))
+    return Output(day.per_trade("direction", **columns).with_columns(pl.col("q").fill_nan(None)))
 
 
 def classical(day: DayTables) -> Output:

@@ -54,16 +54,20 @@ def write_table(path: Path, frame: pl.DataFrame, provenance: Provenance) -> None
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    table = frame.to_arrow().replace_schema_metadata({"hfvol": msgspec.json.encode(provenance)})
-    encodings = {name: own for name in frame.columns if (own := _encoding(frame[name]))}
+    table = frame.to_arrow()
+    # Null flags cost a quarter of the writing time, so only columns with nulls get them.
+    fields = [own.with_nullable(frame[own.name].has_nulls()) for own in table.schema]
+    schema = pa.schema(fields, {"hfvol": msgspec.json.encode(provenance)})
+    table = pa.Table.from_arrays(table.columns, schema=schema)
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
-        table.schema,
-        compression="zstd",
-        use_dictionary=[name for name in frame.columns if name not in encodings],
-        column_encoding=encodings or None,
+        schema,
+        compression="lz4",
+        use_dictionary=[own.name for own in frame if own.dtype == pl.String],
+        column_encoding={own.name: _encoding(own) for own in frame if own.dtype != pl.String},
         write_statistics=False,
+        write_batch_size=1 << 15,
     ) as writer:
         writer.write_table(table)
         writer.add_key_value_metadata({"hfvol.checksum": _CHECKSUM_MARK + _BLANK})
@@ -73,12 +77,12 @@ def write_table(path: Path, frame: pl.DataFrame, provenance: Provenance) -> None
     write_whole(path, content)
 
 
-def _encoding(column: pl.Series) -> str | None:
+def _encoding(column: pl.Series) -> str:
     """Times rise in small steps. Floats that seldom repeat compress best byte by byte."""
     if isinstance(column.dtype, pl.Datetime):
         return "DELTA_BINARY_PACKED"
     middle = column.slice(len(column) // 2, 1000)
-    return "BYTE_STREAM_SPLIT" if column.dtype.is_float() and middle.n_unique() > 400 else None
+    return "BYTE_STREAM_SPLIT" if column.dtype.is_float() and middle.n_unique() > 400 else "PLAIN"
 
 
 def _checksum_place(content: memoryview) -> slice:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from hfvol.pipeline.store import Provenance
 from hfvol.settings import Settings
@@ -45,7 +46,7 @@ class DayTables:
     settings: Settings
     tables: dict[str, Table] = field(default_factory=dict)
     earlier: dict[str, dict[date, Table]] = field(default_factory=dict)  # by name, oldest first
-    _arrays: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    _arrays: dict[tuple[str, str], NDArray[Any]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
@@ -54,13 +55,14 @@ class DayTables:
     def session(self) -> Session:
         return session_of(self.day, self.settings.market)
 
-    def array(self, table: str, column: str) -> Floats:
+    def array(self, table: str, column: str) -> NDArray[Any]:
         if (table, column) not in self._arrays:
             self._arrays[table, column] = self[table].frame[column].to_numpy(writable=True)
         return self._arrays[table, column]
 
-    def per_trade(self, **columns: Any) -> pl.DataFrame:
-        """A frame of the trades' times and the given arrays."""
+    def per_trade(self, table: str, **columns: Any) -> pl.DataFrame:
+        """The trades' times and the given arrays, which `array` then returns without a copy."""
+        self._arrays |= {(table, name): column for name, column in columns.items()}
         return pl.DataFrame({"time": self["clean"].frame["time"], **columns})
 
     @cached_property

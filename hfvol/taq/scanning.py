@@ -14,7 +14,7 @@ from hfvol.taq.calendar import EPOCH
 from hfvol.taq.dates import day_in_name
 from hfvol.taq.layouts import is_trade_header
 from hfvol.taq.reading import NoDate, TradeReader
-from hfvol.taq.spool import Spool
+from hfvol.taq.spool import Spool, only_key
 from hfvol.taq.streams import Member
 from hfvol.taq.tables import Table, open_table
 
@@ -122,18 +122,18 @@ def _totals(trades: pl.DataFrame) -> pl.DataFrame:
     hashed, position = pl.col("hash"), pl.int_range(pl.len(), dtype=pl.UInt64)
     content = trades.select(sorted(set(trades.columns) - {"ticker", "day"}))
     simulated = pl.col("simulated").any() if "simulated" in trades.columns else pl.lit(False)
-    return (
-        trades.with_columns(hash=content.hash_rows())
-        .group_by("ticker", "day", maintain_order=True)
-        .agg(
-            rows=pl.len().cast(pl.UInt64),
-            first=pl.col("time").min(),
-            last=pl.col("time").max(),
-            simulated=simulated,
-            hashes=hashed.sum(),
-            ordered=(hashed * position).sum(),
-        )
-    )
+    totals = {
+        "rows": pl.len().cast(pl.UInt64),
+        "first": pl.col("time").min(),
+        "last": pl.col("time").max(),
+        "simulated": simulated,
+        "hashes": hashed.sum(),
+        "ordered": (hashed * position).sum(),
+    }
+    trades = trades.with_columns(hash=content.hash_rows())
+    if only_key(trades):
+        return trades.select(pl.col("ticker", "day").first(), **totals)
+    return trades.group_by("ticker", "day", maintain_order=True).agg(**totals)
 
 
 def _merged(totals: pl.DataFrame) -> pl.DataFrame:

@@ -15,6 +15,18 @@ from hfvol.taq.calendar import EPOCH
 ROWS_IN_MEMORY = 2_500_000
 
 
+def only_key(trades: pl.DataFrame) -> tuple[str, int] | None:
+    """The ticker and day, if all rows share them. That is common, and spares a grouping."""
+    if trades.is_empty():
+        return None
+    ticker, day = trades["ticker"][0], trades["day"][0]
+    return (
+        (ticker, day)
+        if (trades["day"] == day).all() and (trades["ticker"] == ticker).all()
+        else None
+    )
+
+
 class Spool:
     def __init__(self, folder: Path) -> None:
         """The file goes in `folder`, since the system's temporary folder may itself be memory."""
@@ -26,9 +38,12 @@ class Spool:
         self._pieces: dict[tuple[str, str, int], list[pl.DataFrame | tuple[int, int]]] = {}
 
     def add(self, origin: str, trades: pl.DataFrame) -> None:
-        if len(trades):
+        # Rows must keep their order, so none may overtake those that wait to be sorted.
+        if origin not in self._unsorted and (key := only_key(trades)):
+            self._pieces.setdefault((origin, *key), []).append(trades.drop("ticker", "day"))
+        elif len(trades):
             self._unsorted[origin].append(trades)
-            self._rows_in_memory += len(trades)
+        self._rows_in_memory += len(trades)
         if self._rows_in_memory > ROWS_IN_MEMORY:
             self._spill()
 
@@ -56,11 +71,7 @@ class Spool:
         while self._unsorted:
             origin, frames = self._unsorted.popitem()
             trades = pl.concat(frames)
-            first = trades.select("ticker", "day").row(0)
-            if (trades["ticker"] == first[0]).all() and (trades["day"] == first[1]).all():
-                parts = {first: trades.drop("ticker", "day")}
-            else:
-                parts = trades.partition_by("ticker", "day", as_dict=True, include_key=False)
+            parts = trades.partition_by("ticker", "day", as_dict=True, include_key=False)
             for (ticker, day), part in parts.items():
                 self._pieces.setdefault((origin, ticker, day), []).append(part)
 

@@ -1,5 +1,7 @@
 """Brownian motion at a day's own trade times, through the day's own filters."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hfvol.filters import Exponential, Squared, estimate
@@ -8,6 +10,8 @@ from hfvol.filters.lanes import CutOffFilter
 from hfvol.settings import Settings
 from hfvol.threads import thread_map
 from hfvol.volatility.tape import FILTERS, Floats, Integers, Tape
+
+_TRADES_IN_MEMORY = 6_500_000
 
 
 class BrownianPaths:
@@ -20,11 +24,17 @@ class BrownianPaths:
         self._huber = CutOffFilter(settings.huber.half_life)
         self._thresholds = self._huber.padded(np.minimum(thresholds, 1e12), fill=0)
 
-    def simulate(self, numbers: range) -> Floats:
-        """Shape (path, filter, trade), with filters as in `FILTERS`. Its number seeds a path."""
-        paths = np.empty((len(numbers), len(FILTERS), len(self._tape)), np.float32)
-        thread_map(lambda place: self._fill(numbers[place], paths[place]), range(len(numbers)))
-        return paths
+    def groups(self, count: int) -> Iterator[Floats]:
+        """`count` paths, as many at a time as fit in memory; each group overwrites the last.
+
+        The shape is (path, filter, trade), with filters as in `FILTERS`.
+        """
+        size = min(count, max(2, _TRADES_IN_MEMORY // len(self._tape)))
+        paths = np.empty((size, len(FILTERS), len(self._tape)), np.float32)
+        for first in range(0, count, size):
+            numbers = range(first, min(first + size, count))
+            thread_map(lambda number: self._fill(number, paths[number % size]), numbers)
+            yield paths[: len(numbers)]
 
     def _fill(self, number: int, path: Floats) -> None:
         motion, linear, median, huber = path

@@ -30,7 +30,6 @@ from hfvol.volatility.tape import FILTERS, Floats, Integers, Tape
 _ROWS, _COLUMNS = 80, 32
 _FEWEST_IN_A_CELL = 50
 _MOST_POOLED_PATHS = 1000
-_TRADES_IN_MEMORY = 6_500_000
 _BLOCK = 2048
 
 
@@ -83,12 +82,9 @@ class Correction:
 
     @cached_property
     def _columns(self) -> Integers:
-        squared_move = self.tape.gaps * (self._level / self._thresholds) ** 2
-        return np.clip(np.frexp(squared_move)[1] + _COLUMNS // 2, 0, _COLUMNS - 1).astype(np.uint8)
-
-    def _groups(self, count: int) -> list[range]:
-        size = max(2, _TRADES_IN_MEMORY // len(self.tape))
-        return [range(first, min(first + size, count)) for first in range(0, count, size)]
+        columns = np.empty(len(self.tape), np.uint8)
+        _find_columns(self.tape.gaps, self._thresholds, self._level, columns)
+        return columns
 
     def _stride(self, lag: float) -> int:
         """Over many half-lives the filters all but agree, and every so many blocks are enough."""
@@ -100,8 +96,7 @@ class Correction:
         wanted = round(self.settings.correction.simulated_trades / len(self.tape))
         sums = np.zeros((len(lags), _ROWS * _COLUMNS, len(FILTERS)))
         nanoseconds, linear, columns = self.tape.nanoseconds, self._lag, self._columns
-        for group in self._groups(min(max(2, wanted), _MOST_POOLED_PATHS)):
-            paths = source.simulate(group)
+        for paths in source.groups(min(max(2, wanted), _MOST_POOLED_PATHS)):
 
             def pool(place: int, paths: Floats = paths) -> None:
                 earlier = earlier_trades(self.tape, lags[place])
@@ -119,8 +114,7 @@ class Correction:
     def _per_trade(self, source: BrownianPaths, lags: Sequence[float]) -> dict[str, Floats]:
         earlier = [earlier_trades(self.tape, lag) for lag in lags]
         sums = [np.zeros((len(FILTERS), len(self.tape)), np.float32) for _ in lags]
-        for group in self._groups(self.settings.correction.paths):
-            paths = source.simulate(group)
+        for paths in source.groups(self.settings.correction.paths):
 
             def add(place: int, paths: Floats = paths) -> None:
                 add_squared_returns(paths, earlier[place], 0, sums[place])
@@ -152,10 +146,21 @@ def _cell_ratios(sums: Floats, series: int) -> Floats:
 
 
 @kernel
+def _find_columns(gaps: Floats, thresholds: Floats, level: float, columns: Integers) -> None:
+    for t in range(len(gaps)):
+        doublings = _quarter_doublings(gaps[t] * (level / thresholds[t]) ** 2) >> 2
+        columns[t] = min(max(doublings + 1 + _COLUMNS // 2, 0), _COLUMNS - 1)
+
+
+@kernel
+def _quarter_doublings(value: float) -> int:
+    """About 4·log₂ value, read from a float's exponent and leading two bits."""
+    return int(np.float32(value).view(np.int32) >> 21) - 4 * 127
+
+
+@kernel
 def _cell(c_linear: float, column: int) -> int:
-    # A float's exponent and leading two bits are its logarithm, in steps of about a quarter.
-    quarter_doublings = int(np.float32(c_linear).view(np.int32) >> 21) - 4 * (127 - 12)
-    return min(max(quarter_doublings, 0), _ROWS - 1) * _COLUMNS + column
+    return min(max(_quarter_doublings(c_linear) + 4 * 12, 0), _ROWS - 1) * _COLUMNS + column
 
 
 @kernel

@@ -52,13 +52,12 @@ class LinearLag(NamedTuple):
     variances: Floats  # v[t], of the filter's error
     covariances: Floats  # C[t], of that error with the motion
     totals: Floats  # Σ λ^j at t
-    powers: Floats  # λ^j, ending in 0
+    powers: Floats  # λ^j, while it is not negligible
     closing_auction: bool
 
 
 def linear_lag(tape: Tape, half_life: float) -> LinearLag:
     powers = np.exp2(-np.arange(int(_HALF_LIVES_KEPT * half_life) + 2) / half_life)
-    powers[-1] = 0
     variances, covariances, totals = np.zeros((3, len(tape)))
     lag = LinearLag(variances, covariances, totals, powers, tape.closing_auction)
     _follow_lag(tape.gaps, lag)
@@ -80,9 +79,9 @@ def linear_correction(nanoseconds: Integers, lag: LinearLag, t: int, u: int) -> 
     """The linear filter's exact c: E(B[t] - B[u])² / E(B̂[t] - B̂[u])², for Δ[t] > 0."""
     span = (nanoseconds[t] - nanoseconds[u]) * 1e-9
     # K, the part of the error at u that is still there at t.
-    kept = lag.powers[min(t - u, len(lag.powers) - 1)] * lag.totals[u] / lag.totals[t]
-    if lag.closing_auction and t == len(nanoseconds) - 1:
-        kept = 0.0
+    kept = 0.0
+    if t - u < len(lag.powers) and not (lag.closing_auction and t == len(nanoseconds) - 1):
+        kept = lag.powers[t - u] * lag.totals[u] / lag.totals[t]
     variance = span + lag.variances[t] + lag.variances[u] * (1 - 2 * kept)
     variance -= 2 * (lag.covariances[t] - kept * lag.covariances[u])
     # The sum can cancel to nothing, but the newest step alone contributes this much.

@@ -56,7 +56,7 @@ def signature(
     prices = (tape.log_prices, *(filtered[name] for name in FILTERS[1:]))
     starts = window_starts(tape)
     sums = np.zeros((len(lags), len(starts) - 1, len(FILTERS)))
-    uncorrected, loadings = np.zeros((len(lags), len(FILTERS))), np.zeros(len(lags))
+    uncorrected, loadings = np.zeros_like(sums), np.zeros(len(lags))
 
     def measure(place: int) -> None:
         earlier = earlier_trades(tape, lags[place])
@@ -68,7 +68,7 @@ def signature(
 
     thread_map(measure, range(len(lags)))
     seconds = np.diff(tape.nanoseconds[starts - 1]) / SECOND
-    return Signature(tuple(lags), seconds, sums, uncorrected / tape.span, loadings)
+    return Signature(tuple(lags), seconds, sums, uncorrected.sum(axis=1) / tape.span, loadings)
 
 
 @kernel
@@ -81,14 +81,23 @@ def _sum_by_window(
     sums: Floats,
     uncorrected: Floats,
 ) -> float:
+    trades, linear, median, huber = prices
     loading = 0.0
     for window in range(len(sums)):
-        for t in range(starts[window], starts[window + 1]):
-            u = earlier[t]
+        # Named sums stay in registers; sums in an array would not.
+        of_trades = of_linear = of_median = of_huber = 0.0
+        plain_linear = plain_median = plain_huber = 0.0
+        for t in range(max(1, starts[window]), starts[window + 1]):
+            u = max(0, earlier[t])  # so the compiler need not allow for a negative index
             weight = return_weight(nanoseconds, t, u)
-            for series in range(len(prices)):
-                z = weight * (prices[series][t] - prices[series][u]) ** 2
-                uncorrected[series] += z
-                sums[window, series] += z * factors[series - 1, t] if series else z
-            loading += weight * factors[HUBER - 1, t]
+            of_trades += weight * (trades[t] - trades[u]) ** 2
+            z = weight * (linear[t] - linear[u]) ** 2
+            plain_linear, of_linear = plain_linear + z, of_linear + z * factors[0, t]
+            z = weight * (median[t] - median[u]) ** 2
+            plain_median, of_median = plain_median + z, of_median + z * factors[1, t]
+            z = weight * (huber[t] - huber[u]) ** 2
+            plain_huber, of_huber = plain_huber + z, of_huber + z * factors[2, t]
+            loading += weight * factors[2, t]
+        sums[window] = (of_trades, of_linear, of_median, of_huber)
+        uncorrected[window] = (of_trades, plain_linear, plain_median, plain_huber)
     return loading

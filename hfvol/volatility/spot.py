@@ -119,7 +119,7 @@ def spot_variances(
     if at_open is None:
         minute = np.searchsorted(seconds, seconds[0] + 60)
         at_open = series[0][first:][:minute].sum() / gaps[:minute].sum()
-    fit = diurnal_fit(seconds, shape)
+    fit = 1.0 if shape is None else diurnal_fit(seconds, shape)
     opening = int(np.searchsorted(seconds, settings.opening_seconds))
 
     def mean(values: Floats) -> Floats:

@@ -119,7 +119,7 @@ def test_the_papers_correction_is_a_ratio_of_sums_near_the_exact_one():
     tape, settings = rough_tape(8), load_settings("paper", {"correction.paths": 2000})
     thresholds, earlier = np.full(300, 5e-4), earlier_trades(tape, 1)
     factors = Correction.simulate(tape, thresholds, 2e-4, settings, [1]).factors(1, earlier)
-    paths = BrownianPaths(tape, thresholds / 2e-4, settings).simulate(range(2000))
+    [paths] = BrownianPaths(tape, thresholds / 2e-4, settings).groups(2000)
     sums, moves = ((paths - paths[..., earlier]) ** 2).sum(axis=0)[:, tape.gaps > 0], tape.gaps > 0
     np.testing.assert_allclose(factors[2, moves], sums[0] / sums[FILTERS.index("huber")], rtol=1e-3)
     exact = naive.linear_correction(tape.nanoseconds, 1, closing_auction=True)
