@@ -14,7 +14,9 @@ _EXPORTS = ("pdf", "png", "csv", "latex")
 
 
 @app.command(
-    epilog="Example: hfvol report --ticker SIM --day 2024-10-14 --data data_samples --save pdf"
+    epilog=options.example(
+        "hfvol report --ticker SIM --day 2024-10-14 --data data_samples --save pdf"
+    )
 )
 def report(
     tickers: options.Tickers = None,
@@ -73,7 +75,9 @@ def report(
 
 
 @app.command(
-    epilog="Example: hfvol tune --ticker SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+    epilog=options.example(
+        "hfvol tune --ticker SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+    )
 )
 def tune(
     ticker: options.Ticker,
@@ -114,7 +118,7 @@ def tune(
     warn(result.warnings)
 
 
-@app.command(epilog="Example: hfvol study --days 3 --only 'thin, 1 bp'")
+@app.command(epilog=options.example("hfvol study --days 3 --only 'thin, 1 bp'"))
 def study(
     days: Annotated[
         int, Option(min=2, help="Days for each case; the busiest cases get fewer.")

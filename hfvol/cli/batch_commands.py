@@ -14,8 +14,9 @@ app = Typer()
 
 
 @app.command(
-    epilog="Example: hfvol batch --tickers SIM --from 2024-10-07 --to 2024-10-14 "
-    "--data data_samples"
+    epilog=options.example(
+        "hfvol batch --tickers SIM --from 2024-10-07 --to 2024-10-14 --data data_samples"
+    )
 )
 def batch(
     tickers: options.Tickers = None,
@@ -65,7 +66,7 @@ def batch(
     )
 
 
-@app.command(epilog="Example: hfvol panel --csv panel.csv")
+@app.command(epilog=options.example("hfvol panel --csv panel.csv"))
 def panel(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")] = None,
     tickers: options.Tickers = None,

@@ -24,7 +24,7 @@ Destination = Annotated[
 ]
 
 
-@app.command(epilog="Example: hfvol simulate --ticker SIM --day 2024-10-16 --trades 20000")
+@app.command(epilog=options.example("hfvol simulate --ticker SIM --day 2024-10-16 --trades 20000"))
 def simulate(
     tickers: options.Tickers = None,
     day: options.OneDay = None,
@@ -67,7 +67,9 @@ def simulate(
 
 @app.command(
     "import",
-    epilog="Example: hfvol import data_samples/simulated_daily-taq_SIM_2024-10-14.csv --data split",
+    epilog=options.example(
+        "hfvol import data_samples/simulated_daily-taq_SIM_2024-10-14.csv --data split"
+    ),
 )
 def import_(
     files: Annotated[list[str], Argument(metavar="FILE...", help="Files, folders or globs.")],
@@ -94,7 +96,9 @@ def import_(
     _show(result, destination)
 
 
-@app.command(epilog="Example: hfvol fetch --ticker NVDA --day 2024-10-16 --user me --data wrds")
+@app.command(
+    epilog=options.example("hfvol fetch --ticker NVDA --day 2024-10-16 --user me --data wrds")
+)
 def fetch(
     tickers: options.Tickers = None,
     tickers_file: options.TickersFile = None,

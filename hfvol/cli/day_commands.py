@@ -23,7 +23,7 @@ STAGE_HELP = {
 }
 
 
-@app.command(epilog="Example: hfvol run --day 2024-10-16 --ticker NVDA")
+@app.command(epilog=options.example("hfvol run --day 2024-10-16 --ticker NVDA"))
 def run(
     day: options.Day,
     ticker: options.Ticker,
@@ -73,7 +73,7 @@ def _add_stage_command(name: str, purpose: str) -> None:
     @app.command(
         name,
         help=f"{purpose}\n\nIt reads {reads}, and writes {name}.parquet.",
-        epilog=f"Example: hfvol {name} --day 2024-10-16 --ticker NVDA",
+        epilog=options.example(f"hfvol {name} --day 2024-10-16 --ticker NVDA"),
     )
     def stage(
         day: options.Day,

@@ -20,8 +20,10 @@ _SECONDS = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 @app.command(
     "filter",
-    epilog="Example: hfvol filter data_samples/simulated_series.csv --column y --loss median "
-    "--weights exponential --half-life 3 --output result.csv",
+    epilog=options.example(
+        "hfvol filter data_samples/simulated_series.csv --column y --loss median "
+        "--weights exponential --half-life 3 --output result.csv"
+    ),
 )
 def filter_(
     file: Annotated[Path, Argument(help="CSV, perhaps compressed, or Parquet.")],
@@ -40,21 +42,29 @@ def filter_(
         Option(help="Follows from the next three options. Several values make a mixture."),
     ] = None,
     half_life: Annotated[
-        list[str] | None, Option(help="Exponential: in rows, or with --time as in 90, 4m or 3d.")
+        list[str] | None,
+        Option(metavar="SPAN", help="Exponential: in rows, or with --time as in 90, 4m or 3d."),
     ] = None,
-    window: Annotated[list[int] | None, Option(help="Uniform: the rows in the window.")] = None,
-    offset: Annotated[list[float] | None, Option(help="Hyperbolic: a in 1/(lag + a).")] = None,
+    window: Annotated[
+        list[int] | None, Option(metavar="ROWS", help="Uniform: the rows in the window.")
+    ] = None,
+    offset: Annotated[
+        list[float] | None, Option(metavar="A", help="Hyperbolic: a in 1/(lag + a).")
+    ] = None,
     share: Annotated[
-        list[float] | None, Option(help="A mixture's shares: half-lives, windows, then offsets.")
+        list[float] | None,
+        Option(metavar="SHARE", help="A mixture's shares: half-lives, windows, then offsets."),
     ] = None,
     kind: Literal["filter", "predictor", "smoother"] = "filter",
     anchor: Annotated[float, Option(help="The weights' share; the rest is the reference's.")] = 1.0,
     reference: Annotated[
         Literal["past", "whole"] | None, Option(help="What the anchor pulls towards.")
     ] = None,
-    time: Annotated[str | None, Option(help="A column of times, for clock-time decay.")] = None,
+    time: Annotated[
+        str | None, Option(metavar="COLUMN", help="A column of times, for clock-time decay.")
+    ] = None,
     by: Annotated[
-        list[str] | None, Option(help="A column whose groups are filtered apart.")
+        list[str] | None, Option(metavar="COLUMN", help="A column whose groups are filtered apart.")
     ] = None,
     method: Literal["auto", "exact", "stratified", "simulated"] = "auto",
     draws: Annotated[int | None, Option(help="Random lags per row, when simulating.")] = None,

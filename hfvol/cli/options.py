@@ -46,6 +46,11 @@ First = Annotated[str | None, Option("--from", metavar="YYYY-MM-DD", help="The f
 Last = Annotated[str | None, Option("--to", metavar="YYYY-MM-DD", help="The last day.")]
 
 
+def example(command: str) -> str:
+    """The end of a command's help, on one line so that it can be copied."""
+    return f"\b\nExample: {command}"
+
+
 def settings_from(config: str | None, changes: list[str] | None) -> "Settings":
     from hfvol.settings import load_settings
 

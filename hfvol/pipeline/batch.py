@@ -22,7 +22,7 @@ from hfvol.pipeline.runner import Runner
 from hfvol.pipeline.workers import DaskWorkers, LocalWorkers
 from hfvol.settings import Settings
 from hfvol.taq.scanning import Progress
-from hfvol.taq.source import NeedsSplitting
+from hfvol.taq.sharing import NeedsSplitting, SharedSource
 from hfvol.threads import core_count
 
 _SHORTEST_CHAIN = 20  # days; each chain waits for a history of its own
@@ -56,7 +56,7 @@ def run_batch(
     force: bool = False,
 ) -> BatchResult:
     with Supply(out.expanduser().absolute(), settings) as supply:
-        supply.open(data, tickers, days_in_reach(days, settings), progress, for_workers=True)
+        supply.open(data, tickers, days_in_reach(days, settings), progress, kind=SharedSource)
         progress("loading the kernels")
         compile_kernels(settings)
         jobs = min(jobs or core_count(), len(_chains(tickers, days, jobs or core_count())))
@@ -136,7 +136,7 @@ class _Batch:
         except Exception as error:  # Dask gives up on a task that keeps killing workers
             outcome = f"The cluster could not run it ({type(error).__name__}: {error})."
         if isinstance(outcome, NeedsSplitting):
-            assert self.supply.source is not None
+            assert isinstance(self.supply.source, SharedSource)
             self.supply.source.split(outcome.member)
             self._waiting.appendleft(chain)
         else:

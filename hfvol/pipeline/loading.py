@@ -23,6 +23,6 @@ def _load() -> ModuleType:
     steps = import_module("hfvol.pipeline.steps")
     filters = import_module("hfvol.filters")
     filters.estimate(
-        [0.0], filters.Median(), filters.Exponential(3)
+        [0.0], filters.Squared(), filters.Exponential(3)
     )  # numba starts up on first use
     return steps

@@ -19,6 +19,7 @@ from hfvol.settings import Settings
 from hfvol.taq.calendar import Session, previous_days, session_of, year_seconds
 from hfvol.taq.cleaning import clean_trades
 from hfvol.taq.scanning import Progress
+from hfvol.taq.sharing import SharedSource
 from hfvol.taq.simulation import DEMO_DAY, DEMO_TICKER, TapeModel, simulate_day
 from hfvol.taq.source import Source
 
@@ -50,7 +51,7 @@ def days_in_reach(days: Collection[date], settings: Settings) -> set[date]:
 
 
 class Supply:
-    """Without `reads_data` it offers only what has been cleaned before."""
+    """Until it is opened it offers only what has been cleaned before."""
 
     def __init__(self, out: Path, settings: Settings) -> None:
         self.out, self.settings = out, settings
@@ -64,15 +65,20 @@ class Supply:
         days: Collection[date],
         progress: Progress,
         *,
-        for_workers: bool = False,
+        kind: type[Source] = Source,
     ) -> None:
         location = data_location(data, self.settings)
         self._named, self.reads_data = location is not None, True
         if self._named or DEFAULT_DATA.is_dir():
             location = location if self._named else DEFAULT_DATA
             workspace = self.out / WORKSPACE
-            self.source = Source(
-                location, self.settings, tickers, days, workspace, progress, for_workers=for_workers
+            self.source = kind(
+                location,
+                self.settings,
+                tickers,
+                days,
+                workspace,
+                progress,
             )
 
     def __enter__(self) -> "Supply":
@@ -85,7 +91,8 @@ class Supply:
     def part(self, ticker: str, days: Collection[date]) -> "Supply":
         """Just enough for one task, to be sent to a worker."""
         part = copy.copy(self)
-        part.source = self.source and self.source.part(ticker, days)
+        if isinstance(self.source, SharedSource):
+            part.source = self.source.part(ticker, days)
         return part
 
     def find(self, ticker: str, day: date) -> Trades | None:

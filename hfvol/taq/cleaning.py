@@ -77,6 +77,11 @@ def clean_trades(raw: pl.DataFrame, session: Session, settings: Clean) -> CleanD
             for name, place, prints in (("opening", "first", opening), ("closing", "last", closing))
             if prints.is_empty()
         ]
+    if dropped["hours"] > len(trades) / 4:
+        warnings.append(
+            f"{dropped['hours']:,} trades lie outside the trading hours. Are the times in the "
+            "right zone? Set columns.zone, or market.zone=UTC if local times are labelled as UTC."
+        )
     warnings += _coverage_warnings(trades["time"], session)
     instant = (time - session.utc_offset).cast(pl.Datetime("ns", "UTC"))
     trades = trades.select(

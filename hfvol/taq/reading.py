@@ -177,7 +177,8 @@ class TradeReader:
             extra = extra.cast(pl.Int64, strict=False).fill_null(0)
             stamps = stamps.with_columns(clock + (clock % 1000 == 0) * extra)
         # Spreadsheets and databases hang a time of day on a dummy date, in 1970 at the latest.
-        stamps = stamps.with_columns(date=pl.when(own_date > DAY).then(own_date))
+        # Its zone is a dummy too.
+        stamps = stamps.with_columns(pl.when(own_date > DAY).then(pl.col("date", "offset")))
         undated = stamps["date"].is_null() & stamps["clock"].is_not_null()
         if undated.any():
             if "date" in cells:

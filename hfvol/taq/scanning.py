@@ -1,11 +1,13 @@
 """One pass over a file: list the ticker-days it holds, and set aside the rows that are wanted."""
 
 import hashlib
+import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from datetime import date, timedelta
 
 import msgspec
+import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError
@@ -120,7 +122,6 @@ def scan_table(
 def _totals(trades: pl.DataFrame) -> pl.DataFrame:
     """Σ hash and Σ hash·position can be merged across chunks, wherever those were cut."""
     hashed, position = pl.col("hash"), pl.int_range(pl.len(), dtype=pl.UInt64)
-    content = trades.select(sorted(set(trades.columns) - {"ticker", "day"}))
     simulated = pl.col("simulated").any() if "simulated" in trades.columns else pl.lit(False)
     totals = {
         "rows": pl.len().cast(pl.UInt64),
@@ -130,10 +131,27 @@ def _totals(trades: pl.DataFrame) -> pl.DataFrame:
         "hashes": hashed.sum(),
         "ordered": (hashed * position).sum(),
     }
-    trades = trades.with_columns(hash=content.hash_rows())
+    trades = trades.with_columns(hash=_row_hashes(trades.drop("ticker", "day")))
     if only_key(trades):
         return trades.select(pl.col("ticker", "day").first(), **totals)
     return trades.group_by("ticker", "day", maintain_order=True).agg(**totals)
+
+
+def _row_hashes(content: pl.DataFrame) -> pl.Series:
+    """polars' own hashes change between its versions, which would make every result stale."""
+    hashes = np.zeros(len(content), np.uint64)
+    for name in sorted(content.columns):
+        column = content[name]
+        if column.dtype == pl.String:
+            padded = column.str.pad_end(8).cast(pl.Binary).bin.head(8)
+            column = padded.bin.reinterpret(dtype=pl.Int64)
+        elif not column.dtype.is_float():
+            column = column.cast(pl.Int64)
+        hashes ^= column.fill_null(-1).to_numpy().view(np.uint64)
+        hashes += np.uint64(zlib.crc32(name.encode()))
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(32)
+    return pl.Series(hashes)
 
 
 def _merged(totals: pl.DataFrame) -> pl.DataFrame:

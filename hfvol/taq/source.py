@@ -3,16 +3,13 @@
 What each file holds is remembered, so a file is read again only when its rows are needed.
 """
 
-import copy
 import difflib
 import hashlib
 import os
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,7 +18,7 @@ import msgspec
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.files import replacing, write_whole
+from hfvol.files import write_whole
 from hfvol.settings import Settings, values_of
 from hfvol.taq.calendar import EPOCH
 from hfvol.taq.cells import SKIP_HINT
@@ -33,14 +30,6 @@ from hfvol.taq.streams import Member, WrongKindOfFile, members_of
 from hfvol.taq.tables import frame_table
 from hfvol.taq.tickers import lookup_key
 from hfvol.version import __version__
-
-
-class NeedsSplitting(Exception):
-    """A worker needs rows from a file that many tasks share, which the batch should read once."""
-
-    def __init__(self, member: Member) -> None:
-        super().__init__(member)
-        self.member = member
 
 
 @dataclass(frozen=True)
@@ -67,10 +56,7 @@ class RawDay:
 
 
 class Source:
-    """`tickers` and `days` are what may be asked for, None for all. One pass serves them all.
-
-    With `for_workers`, a file of several ticker-days is split into extracts on disk as it is read.
-    """
+    """`tickers` and `days` are what may be asked for, None for all. One pass serves them all."""
 
     def __init__(
         self,
@@ -80,8 +66,6 @@ class Source:
         days: Collection[date] | None,
         workspace: Path,
         progress: Progress = silent,
-        *,
-        for_workers: bool = False,
     ) -> None:
         self.settings, self.workspace, self.progress = settings, workspace, progress
         self.damaged: list[str] = []  # why files that may hold trades could not be read
@@ -90,9 +74,7 @@ class Source:
         self._tickers = None if tickers is None else {lookup_key(ticker) for ticker in tickers}
         self._days = days
         self._discovery = Discovery(self._tickers, days)
-        self._splits, self._extracts = for_workers, list[Path]()
         self._members: set[Member] = set()
-        self._to_be_split: set[Member] = set()  # shared files that this batch has not read yet
         self._holdings: dict[tuple[str, date], list[tuple[Member, Holding]]] = {}
         self._frame = None if isinstance(data, str | os.PathLike | list) else data
         if self._frame is not None:
@@ -102,35 +84,10 @@ class Source:
         places = data if isinstance(data, list) else [data]
         self.name = ", ".join(map(str, places))
         for path in sorted({own for place in places for own in self._discovery.files(str(place))}):
-            self._survey(path.absolute() if for_workers else path)
+            self._survey(path)
 
     def close(self) -> None:
         self._spool.close()
-        while self._extracts:
-            self._extracts.pop().unlink(missing_ok=True)
-
-    def part(self, ticker: str, days: Collection[date]) -> "Source":
-        """Just enough for one task, to be sent to a worker."""
-        part = copy.copy(self)
-        found = {(lookup_key(ticker), day): self._parts(ticker, day) for day in days}
-        part._holdings = {key: parts for key, parts in found.items() if parts}
-        part._members = {member for parts in part._holdings.values() for member, _ in parts}
-        part._to_be_split = self._to_be_split & part._members
-        part._tickers, part._days, part._discovery = (
-            {lookup_key(ticker)},
-            days,
-            Discovery(None, None),
-        )
-        part._spool, part._splits, part._extracts = Spool(self.workspace), False, []
-        part.progress, part.damaged, part.other_files = silent, self.damaged[:3], []
-        return part
-
-    def split(self, member: Member) -> None:
-        """Answer a worker's `NeedsSplitting`. If this fails, the worker reads the file itself."""
-        if member in self._to_be_split:
-            self._to_be_split.remove(member)
-            with suppress(HfvolError):
-                self._scan(member)
 
     def keys(self) -> list[tuple[str, date]]:
         return sorted(self._holdings)
@@ -163,21 +120,18 @@ class Source:
         """With `again` the rows stay at hand for another call."""
         frames = []
         for member, own in raw.parts:
-            take = partial(self._spool.take, str(member), own.ticker, own.day, keep=again)
-            trades = take()
-            if trades is None:
-                with suppress(OSError, pl.exceptions.PolarsError):
-                    trades = pl.read_parquet(self._extract_path(own).read_bytes())
+            trades = self._at_hand(member, own, again)
             if trades is None and own.rows:
-                if member in self._to_be_split:
-                    raise NeedsSplitting(member)
                 if own.digest not in {fresh.digest for fresh in self._scan(member)}:
                     self._catalogue_path(member.path).unlink(missing_ok=True)
                     raise HfvolError(f"{member} changed while it was being read. Run again.")
-                trades = take()
+                trades = self._at_hand(member, own, again)
             frames += [] if trades is None else [trades]
         empty = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
         return pl.concat(frames, how="diagonal") if frames else empty
+
+    def _at_hand(self, member: Member, holding: Holding, again: bool) -> pl.DataFrame | None:
+        return self._spool.take(str(member), holding.ticker, holding.day, keep=again)
 
     def explain_absence(self, ticker: str, day: date) -> str:
         """Why `find` found nothing, and what there is instead."""
@@ -217,8 +171,6 @@ class Source:
         catalogue = self._catalogue_path(path)
         try:
             contents = msgspec.json.decode(catalogue.read_bytes(), type=dict[str, list[Holding]])
-            shared = [inner for inner, holdings in contents.items() if len(holdings) > 1]
-            self._to_be_split.update(Member(path, inner) for inner in shared if self._splits)
         except (OSError, msgspec.DecodeError):
             contents, faults = {}, len(self.damaged)
             for member in self._attempt(members_of, path):
@@ -254,25 +206,7 @@ class Source:
         arguments = (self.settings, wanted, self._spool, self.progress)
         if self._frame is not None:
             return scan_table(frame_table(self._frame), *arguments)
-        holdings = scan_member(member, *arguments)
-        if self._splits:
-            self._write_extracts(member, holdings if len(holdings) > 1 else [])
-        return holdings
-
-    def _write_extracts(self, member: Member, holdings: list[Holding]) -> None:
-        try:
-            for own in holdings:
-                if (trades := self._spool.take(str(member), own.ticker, own.day)) is not None:
-                    self._extracts.append(self._extract_path(own))
-                    with replacing(self._extracts[-1]) as temporary:
-                        trades.write_parquet(temporary)
-        except HfvolError as error:
-            raise OutOfSpace(str(error)) from None
-        finally:
-            self._spool.close()
-
-    def _extract_path(self, holding: Holding) -> Path:
-        return self.workspace / "extracts" / f"{holding.digest}.parquet"
+        return scan_member(member, *arguments)
 
     def _catalogue_path(self, path: Path) -> Path:
         status = path.stat()
@@ -280,7 +214,7 @@ class Source:
             str(path.resolve()),
             (status.st_size, status.st_mtime_ns, status.st_ctime_ns),
             values_of(self.settings, "columns", "input.date_format", "market.zone"),
-            (__version__, pl.__version__),
+            __version__,
         )
         name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
         return self.workspace / "catalogue" / f"{name}.json"

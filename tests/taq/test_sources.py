@@ -120,6 +120,26 @@ def test_ambiguous_or_lost_information(columns, message):
         cleaned("trades.csv")
 
 
+def test_times_in_the_wrong_zone_are_warned_of():
+    frame = table(layout="highfrequency").with_columns(pl.col("DT") + "Z")
+    assert any(
+        "right zone" in text for text in hfvol.run(DAY, "SIM", data=frame, settings=QUICK).warnings
+    )
+    cured = hfvol.run(DAY, "SIM", data=frame, settings=QUICK | {"market.zone": "UTC"})
+    assert cured.summary["trades"] == 3000
+
+
+@pytest.mark.parametrize("column", ["TIME_M", "EX", "TR_SCOND", "SIZE", "PRICE", "TR_CORR"])
+def test_any_changed_cell_makes_the_results_stale(column):
+    other = TRADES.with_columns(
+        TRADES[column]
+        .clone()
+        .scatter(100, TRADES[column].filter(TRADES[column] != TRADES[column][100])[0])
+    )
+    one, two = (hfvol.run(DAY, "SIM", data=own, settings=QUICK).summary for own in (TRADES, other))
+    assert one["fingerprints"]["clean"] != two["fingerprints"]["clean"]
+
+
 def test_a_date_format_settles_the_order():
     frame = TRADES.with_columns(DATE=pl.lit("05/08/2019"))
     for layout, day in (("%m/%d/%Y", date(2019, 5, 8)), ("%d/%m/%Y", date(2019, 8, 5))):

@@ -94,6 +94,7 @@ FILES = {
     "twelve hours": WRDS.with_columns(TIME_M=TIME.dt.strftime("%-I:%M:%S%.9f %p")),
     "timedelta": WRDS.with_columns(TIME_M=TIME.dt.strftime("0 days %T%.9f")),
     "dummy date": WRDS.with_columns(TIME_M=TIME.dt.strftime("1900-01-01 %T%.9f")),
+    "dummy date and zone": WRDS.with_columns(TIME_M=TIME.dt.strftime("1970-01-01T%T%.9fZ")),
     "utc": WRDS.with_columns(TIME_M=ZONED.dt.convert_time_zone("UTC").dt.strftime("%FT%T%.9fZ")),
     "offset": WRDS.drop("DATE").with_columns(TIME_M=ZONED.dt.strftime("%F %T%.9f%:z")),
     "sas datetime": WRDS.drop("DATE").with_columns(TIME_M=TIME.dt.strftime("%d%b%Y:%T%.9f")),
