@@ -9,12 +9,14 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from hfvol.filters.cache import KernelCache
+
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without reference counts, which make slices slow.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 # A call passes each array as seven words, which costs more than a short kernel's own work.
 _OPTIONS["forceinline"] = True
 
@@ -40,13 +42,18 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile with strict floating point."""
-    return numba.njit(**_OPTIONS)(function)
+    return _compiled(function, fastmath=False)
 
 
 def vector_kernel(function: Function) -> Function:
     """Compile a loop over values that are not NaN; its sums may be reordered into vector lanes."""
-    relaxed = {"reassoc", "contract", "nsz", "nnan"}
-    return numba.njit(fastmath=relaxed, **_OPTIONS)(function)
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def _compiled(function: Function, *, fastmath: bool | set[str]) -> Any:
+    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def plain(array: Any, dtype: type = np.float64) -> NDArray[Any]:

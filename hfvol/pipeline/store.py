@@ -54,6 +54,7 @@ def write_table(path: Path, frame: pl.DataFrame, provenance: Provenance) -> None
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    frame = frame.cast({pl.Categorical: pl.String})
     table = frame.to_arrow()
     # Null flags cost a quarter of the writing time, so only columns with nulls get them.
     fields = [own.with_nullable(frame[own.name].has_nulls()) for own in table.schema]

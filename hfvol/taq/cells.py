@@ -32,7 +32,7 @@ def by_distinct(cells: pl.Series, convert: Callable[[str], Any], dtype: Any) -> 
         cells = as_text(cells)
     cells = cells.fill_null("")
     if len(cells) and (cells == cells[0]).all():
-        return pl.repeat(convert(_trimmed(cells[0])), len(cells), dtype=dtype, eager=True)
+        return pl.Series([convert(_trimmed(cells[0]))], dtype=dtype).new_from_index(0, len(cells))
     distinct = cells.unique()
     converted = pl.Series([convert(_trimmed(cell)) for cell in distinct], dtype=dtype)
     return converted.gather(cells.cast(pl.Enum(distinct)).to_physical())

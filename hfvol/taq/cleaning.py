@@ -108,8 +108,8 @@ def _with_all_columns(rows: pl.DataFrame) -> pl.DataFrame:
         "time",
         "price",
         column("size", pl.Float64),
-        column("exchange", pl.String),
-        column("condition", pl.String).fill_null(""),
+        column("exchange", pl.Categorical),
+        column("condition", pl.Categorical).fill_null(""),
         column("correction", pl.Int16).fill_null(0),
     )
 

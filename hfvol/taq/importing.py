@@ -123,7 +123,7 @@ def stored_digest(path: Path) -> str | None:
 
 def write_split(path: Path, source: Source, raw: RawDay) -> int:
     """Write one ticker-day to its `split_path`, and count its rows."""
-    zone, trades = source.settings.market.zone, source.read(raw)
+    zone, trades = source.settings.market.zone, source.read(raw).cast({pl.Categorical: pl.String})
     time = pl.col("time").cast(pl.Datetime("ns")).dt.replace_time_zone(zone, ambiguous="earliest")
     table = trades.select(time, pl.lit(path.parent.name).alias("ticker"), pl.exclude("time"))
     stored = {

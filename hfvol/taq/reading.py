@@ -157,8 +157,8 @@ class TradeReader:
         if "condition" in cells and isinstance(cells["condition"].dtype, pl.List):
             cells["condition"] = cells["condition"].cast(pl.List(pl.String)).list.join(",")
         for role, convert, dtype in (
-            ("exchange", self.layout.exchange, pl.String),
-            ("condition", self.layout.conditions, pl.String),
+            ("exchange", self.layout.exchange, pl.Categorical),
+            ("condition", self.layout.conditions, pl.Categorical),
             ("correction", _correction_code, pl.Int16),
             ("simulated", lambda cell: cell.upper() in ("1", "1.0", "1,0", "TRUE"), pl.Boolean),
         ):
@@ -199,14 +199,14 @@ class TradeReader:
 
 def _tickers(cells: dict[str, pl.Series]) -> pl.Series:
     if "symbol" not in cells:
-        return pl.repeat(ANY_TICKER, len(cells["time"]), eager=True)
+        return pl.repeat(ANY_TICKER, len(cells["time"]), dtype=pl.Categorical, eager=True)
     symbols = cells["symbol"]
     if "suffix" in cells and cells["suffix"].null_count() < len(symbols):
         suffixes = by_distinct(
             cells["suffix"], lambda cell: "" if cell.upper() in MISSING else f" {cell}", pl.String
         )
         symbols = by_distinct(symbols, lambda cell: cell or None, pl.String) + suffixes
-    return by_distinct(symbols, _ticker_key, pl.String)
+    return by_distinct(symbols, _ticker_key, pl.Categorical)
 
 
 def _ticker_key(symbol: str) -> str | None:

@@ -142,9 +142,8 @@ def _row_hashes(content: pl.DataFrame) -> pl.Series:
     hashes = np.zeros(len(content), np.uint64)
     for name in sorted(content.columns):
         column = content[name]
-        if column.dtype == pl.String:
-            padded = column.str.pad_end(8).cast(pl.Binary).bin.head(8)
-            column = padded.bin.reinterpret(dtype=pl.Int64)
+        if column.dtype == pl.Categorical:
+            column = _text_hashes(column)
         elif not column.dtype.is_float():
             column = column.cast(pl.Int64)
         hashes ^= column.fill_null(-1).to_numpy().view(np.uint64)
@@ -152,6 +151,15 @@ def _row_hashes(content: pl.DataFrame) -> pl.Series:
         hashes *= np.uint64(0x9E3779B97F4A7C15)
         hashes ^= hashes >> np.uint64(32)
     return pl.Series(hashes)
+
+
+def _text_hashes(column: pl.Series) -> pl.Series:
+    """Of the texts: their codes depend on what this process happened to read first."""
+    distinct = column.unique().drop_nulls()
+    codes = distinct.to_physical().to_numpy()
+    by_code = np.zeros(codes.max(initial=0) + 1, np.int64)
+    by_code[codes] = [zlib.crc32(text.encode()) for text in distinct]
+    return pl.Series(by_code).gather(column.to_physical())
 
 
 def _merged(totals: pl.DataFrame) -> pl.DataFrame:
