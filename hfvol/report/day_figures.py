@@ -195,9 +195,7 @@ def outliers(day: Diagnostics, figure: Figure) -> None:
     ):
         own = start + np.flatnonzero(day.signs[start:stop] == sign)
         trades = np.clip(day.prices["trades"][own] / 100, low, high)
-        stretch.plot(
-            seconds[own], trades, marker, color=colour, markersize=2.5, zorder=1.9, label=label
-        )
+        stretch.plot(seconds[own], trades, marker, color=colour, markersize=3.5, label=label)
 
     bins, ranges = (
         day.tables["direction_bins"].drop_nulls(),

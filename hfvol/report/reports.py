@@ -149,18 +149,13 @@ def range_report(
 
 
 def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
-    keys = (
-        "day",
-        "volatility",
-        "volatility_se",
-        "volatility_lag",
-        "trades",
-        "outlier_share",
-        "history_days",
-    )
-    return pl.DataFrame(
-        [{key: day.summary[key] for key in keys} for day in sketches], infer_schema_length=None
-    )
+    keys = ("day", "volatility", "volatility_se", "volatility_lag", "trades", "history_days")
+    rows = [
+        {key: day.summary[key] for key in keys}
+        | {"outliers_percent": 100 * day.summary["outlier_share"]}
+        for day in sketches
+    ]
+    return pl.DataFrame(rows, infer_schema_length=None)
 
 
 def _grouped_warnings(sketches: list[Sketch], left_out: list[str]) -> list[str]:

@@ -74,5 +74,5 @@ def cell_text(value: Any, exact: bool = False) -> str:
     if math.isinf(value):
         return "∞"
     size = abs(value)
-    layout = "g" if exact else ".2e" if 0 < size < 0.0005 else ".3f" if size < 10 else ",.2f"
+    layout = "g" if exact or size == 0 else "#.3g" if size < 1 else ".3f" if size < 10 else ",.2f"
     return re.sub("^-", "−", format(value, layout))

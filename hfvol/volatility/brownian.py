@@ -63,11 +63,10 @@ def _accumulate(deviations: Floats, shocks: Floats) -> None:
 
 @kernel
 def add_squared_returns(paths: Floats, earlier: Integers, start: int, sums: Floats) -> None:
-    """Add each filter's squared returns, over all paths, for the trades from `start` on."""
-    own = earlier[start : start + sums.shape[1]]
+    """Add each filter's squared returns, over all paths, for `earlier`'s trades from `start` on."""
     for path in range(len(paths)):
         for series in range(len(sums)):
             whole, total = paths[path, series], sums[series]
             now = whole[start:]
-            for i in range(len(own)):
-                total[i] += (now[i] - whole[np.uint32(own[i])]) ** 2
+            for i in range(len(earlier)):
+                total[i] += (now[i] - whole[earlier[i]]) ** 2

@@ -20,11 +20,12 @@ from hfvol.volatility.returns import (
     LinearLag,
     contributions,
     earlier_trades,
+    find_earlier,
     linear_correction,
     linear_lag,
     return_weight,
 )
-from hfvol.volatility.tape import FILTERS, Floats, Integers, Tape
+from hfvol.volatility.tape import FILTERS, SECOND, Floats, Integers, Tape
 
 # Four rows per doubling of c_linear, from 2^-12 to 2^8; two columns per doubling of the move.
 _ROWS, _COLUMNS = 80, 32
@@ -99,10 +100,9 @@ class Correction:
         for paths in source.groups(min(max(2, wanted), _MOST_POOLED_PATHS)):
 
             def pool(place: int, paths: Floats = paths) -> None:
-                earlier = earlier_trades(self.tape, lags[place])
-                scratch = np.empty((len(FILTERS), _BLOCK), np.float32)
-                stride = self._stride(lags[place])
-                _pool(nanoseconds, linear, earlier, columns, paths, stride, scratch, sums[place])
+                lag, stride = round(lags[place] * SECOND), self._stride(lags[place])
+                scratch = np.empty(_BLOCK, np.uint32), np.empty((len(FILTERS), _BLOCK), np.float32)
+                _pool(nanoseconds, linear, lag, columns, paths, stride, scratch, sums[place])
 
             thread_map(pool, range(len(lags)))
         return {
@@ -166,42 +166,45 @@ def _cell(c_linear: float, column: int) -> int:
 @kernel
 def _pool(
     nanoseconds: Integers,
-    lag: LinearLag,
-    earlier: Integers,
+    linear: LinearLag,
+    lag: int,
     columns: Integers,
     paths: Floats,
     stride: int,
-    scratch: Floats,
+    scratch: tuple[Integers, Floats],
     sums: Floats,
 ) -> None:
     """Per cell: the count, then each filter's squared returns, weighted as they are in Z."""
-    for start in range(0, len(earlier), stride * _BLOCK):
-        scratch[:] = 0
-        add_squared_returns(paths, earlier, start, scratch)
-        for t in range(max(start, 1), min(start + _BLOCK, len(earlier))):
+    for start in range(0, len(nanoseconds), stride * _BLOCK):
+        earlier, squares = scratch[0][: len(nanoseconds) - start], scratch[1]
+        squares[:] = 0
+        find_earlier(nanoseconds, lag, start, earlier)
+        add_squared_returns(paths, earlier, start, squares)
+        for t in range(max(start, 1), start + len(earlier)):
             if nanoseconds[t] > nanoseconds[t - 1]:
-                c_linear = linear_correction(nanoseconds, lag, t, earlier[t])
+                c_linear = linear_correction(nanoseconds, linear, t, earlier[t - start])
                 cell = _cell(c_linear, columns[t])
-                weight = c_linear * return_weight(nanoseconds, t, earlier[t])
+                weight = c_linear * return_weight(nanoseconds, t, earlier[t - start])
                 sums[cell, 0] += len(paths)
-                for series in range(1, len(scratch)):
-                    sums[cell, series] += weight * scratch[series, t - start]
+                for series in range(1, len(squares)):
+                    sums[cell, series] += weight * squares[series, t - start]
 
 
 @kernel
 def _pooled_factors(
     nanoseconds: Integers,
-    lag: LinearLag,
+    linear: LinearLag,
     earlier: Integers,
     columns: Integers,
     ratios: Floats,
     out: Floats,
 ) -> None:
-    for t in range(len(earlier)):
-        if t == 0 or nanoseconds[t] == nanoseconds[t - 1]:
+    out[:, 0] = 1
+    for t in range(1, len(earlier)):
+        if nanoseconds[t] == nanoseconds[t - 1]:
             out[0, t] = out[1, t] = out[2, t] = 1
             continue
-        c_linear = linear_correction(nanoseconds, lag, t, earlier[t])
+        c_linear = linear_correction(nanoseconds, linear, t, earlier[t])
         cell = _cell(c_linear, columns[t])
         out[0, t] = c_linear
         out[1, t], out[2, t] = c_linear * ratios[0, cell], c_linear * ratios[1, cell]

@@ -12,18 +12,23 @@ _HALF_LIVES_KEPT = 60
 
 def earlier_trades(tape: Tape, lag: float) -> Integers:
     """u(t): the last trade at least `lag` seconds before trade t, or the first if there is none."""
-    earlier = np.empty(len(tape), np.int32)
-    _find_earlier(tape.nanoseconds, round(lag * SECOND), earlier)
+    earlier = np.empty(len(tape), np.uint32)  # unsigned, so that kernels index without a check
+    find_earlier(tape.nanoseconds, round(lag * SECOND), 0, earlier)
     return earlier
 
 
 @kernel
-def _find_earlier(nanoseconds: Integers, lag: int, earlier: Integers) -> None:
-    u = 0
-    for t in range(len(nanoseconds)):
-        while nanoseconds[u + 1] <= nanoseconds[t] - lag:
+def find_earlier(nanoseconds: Integers, lag: int, start: int, earlier: Integers) -> None:
+    """u(t) for the trades from `start` on."""
+    u, step = 0, start
+    while step:  # a bisection, for loading numba's searchsorted would import SciPy
+        step >>= 1
+        if nanoseconds[u + step] <= nanoseconds[start] - lag:
+            u += step
+    for i, now in enumerate(nanoseconds[start : start + len(earlier)]):
+        while nanoseconds[np.uint32(u + 1)] <= now - lag:
             u += 1
-        earlier[t] = u
+        earlier[i] = u
 
 
 def contributions(tape: Tape, log_prices: Floats, earlier: Integers) -> Floats:

@@ -88,7 +88,7 @@ def _sum_by_window(
         of_trades = of_linear = of_median = of_huber = 0.0
         plain_linear = plain_median = plain_huber = 0.0
         for t in range(max(1, starts[window]), starts[window + 1]):
-            u = max(0, earlier[t])  # so the compiler need not allow for a negative index
+            u = earlier[t]
             weight = return_weight(nanoseconds, t, u)
             of_trades += weight * (trades[t] - trades[u]) ** 2
             z = weight * (linear[t] - linear[u]) ** 2

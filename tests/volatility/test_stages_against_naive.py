@@ -9,7 +9,7 @@ from hfvol.volatility import prices, spot
 from hfvol.volatility.brownian import BrownianPaths
 from hfvol.volatility.correction import Correction
 from hfvol.volatility.direction import outlier_direction
-from hfvol.volatility.returns import earlier_trades
+from hfvol.volatility.returns import earlier_trades, find_earlier
 from hfvol.volatility.signature import signature
 from hfvol.volatility.tape import FILTERS
 
@@ -85,6 +85,10 @@ def test_signature_and_the_exact_linear_correction(lag):
     filtered = {"linear": prices.linear_filter(tape, 3), "median": medians, "huber": huber}
     earlier = earlier_trades(tape, lag)
     np.testing.assert_array_equal(earlier, naive.earlier_trades(tape.nanoseconds, lag))
+    for start in range(len(tape) - 5):
+        block = np.empty(5, np.uint32)
+        find_earlier(tape.nanoseconds, round(lag * 1e9), start, block)
+        np.testing.assert_array_equal(block, earlier[start : start + 5])
     correction = Correction.simulate(tape, thresholds, 2e-4, DEFAULTS, [lag])
     factors, moves = correction.factors(lag, earlier), tape.gaps > 0
     expected = naive.linear_correction(tape.nanoseconds, lag, closing_auction=True)
