@@ -135,7 +135,7 @@ def study(
     """Measure each estimator's accuracy on simulated days.
 
     Writes every estimate, their bias and RMSE, and a figure to OUT/study. The whole study takes
-    about 20 minutes on 2 cores.
+    about 10 minutes on 2 cores.
     """
     from hfvol.analysis.export import save_result, save_table
     from hfvol.analysis.study import run_study, score

@@ -22,7 +22,6 @@ from hfvol.volatility.signature import signature as measure_signature
 from hfvol.volatility.tape import FILTERS, Floats
 
 _FLAT_SHAPE = "No full earlier day: the spot volatility's diurnal shape is flat."
-_UNSETTLED = "Trades are too sparse or too noisy for the longest lags: the headline may be biased."
 
 
 def median(day: DayTables) -> Output:
@@ -96,11 +95,11 @@ def noise_factors(day: DayTables, lags: list[float]) -> Floats:
 
 
 def signature(day: DayTables) -> Output:
-    tape, lags = day.tape, return_lags(day.settings)
-    result = measure_signature(stored_correction(day), day.filtered_prices(), lags)
+    tape, lags, filtered = day.tape, return_lags(day.settings), day.filtered_prices()
+    result = measure_signature(stored_correction(day), filtered, lags)
     corrected = result.variances * noise_factors(day, lags)
     if isinstance(lag := day.settings.headline.lag, str):
-        chosen = choose_headline(result, len(tape), day.settings.huber.half_life)
+        chosen = choose_headline(result, filtered["huber"], day.settings.huber.half_life)
     else:
         chosen = at_fixed_lag(result, lag, float(corrected[lags.index(lag), HUBER]))
     variances = corrected.T.ravel()
@@ -135,7 +134,7 @@ def signature(day: DayTables) -> Output:
         },
         "spot_lag": spot_lag(result, chosen),
         "trades_per_second": len(tape) / tape.span,
-        "warnings": [] if chosen.settled else [_UNSETTLED],
+        "warnings": list(chosen.warnings),
     }
     return Output(frame.fill_nan(None), notes, profile)
 

@@ -6,8 +6,9 @@ A(s) = Σ Δ·c / span. So a short lag s and a long lag l give the variance with
     (V(l)·A(s) - V(s)·A(l)) / (A(s) - A(l))
 
 That holds once the noise is forgotten within s. Longer lags make it safer but less precise, so
-the headline climbs a ladder of pairs and stops at the first that shows no sign of bias. The
-constants were set on simulated days; `hfvol study` measures the result on other seeds.
+the headline climbs a ladder of pairs and stops at the first that shows no sign of bias. The same
+lags, counted in trades, give a second opinion. The constants were set on simulated days;
+`hfvol study` measures the result on other seeds.
 """
 
 import math
@@ -17,11 +18,20 @@ import numpy as np
 
 from hfvol.settings import HEADLINE_PAIRS
 from hfvol.volatility.signature import HUBER, WINDOW_SECONDS, Signature
+from hfvol.volatility.tape import Floats
+from hfvol.volatility.trade_time import trade_time_variance
 
 _LEAST_HALF_LIVES = 10 / 3  # of the filter, in the short lag: 10 trades
 _MOST_NOISE = 1.2  # the noise at the short lag, as a multiple of the variance
 _AGREEMENT, _RUNGS_COMPARED = 3, 2  # standard errors, from each of the next pairs
 _BLOCK_SECONDS = 300
+# From this long lag on, sampling error outweighs the bias that trade time may have.
+_BLEND_FROM, _TRADE_TIME_SHARE, _BLENDED_ERROR = 120, 2 / 3, 0.85
+_UNSETTLED = "Trades are too sparse or too noisy for the longest lags: the headline may be biased."
+_DISTORTED = (
+    "The signature and the spot volatility are distorted, most likely by a jump or wild print "
+    "among the first trades. The headline is measured in trade time instead."
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Headline:
     lag: float
     short_lag: float | None = None
     noise: float = 0.0  # at the short lag, as a multiple of the variance
-    settled: bool = True  # False if even the longest lags show signs of bias
+    warnings: tuple[str, ...] = ()
 
     def interval(self) -> tuple[float, float]:
         """95%, for the variance."""
@@ -44,9 +54,38 @@ def at_fixed_lag(signature: Signature, lag: float, variance: float) -> Headline:
     return Headline(variance, math.sqrt(_sampling_variance(signature, lag, lag / 3)), lag)
 
 
-def choose_headline(signature: Signature, trades: int, half_life: float) -> Headline:
+def choose_headline(signature: Signature, huber: Floats, half_life: float) -> Headline:
+    span = float(signature.seconds.sum())
+    rate, fewest = len(huber) / span, _LEAST_HALF_LIVES * half_life
+    own = _climb(signature, half_life / rate)
+    assert own.short_lag is not None
+    # Windows of these sizes reach about as far as the lags do.
+    short = max(1, round(max(0.4 * own.short_lag * rate, fewest / 2)))
+    long = max(2 * short, round(max(0.8 * own.lag * rate, 2 * fewest)))
+    by_trades = trade_time_variance(huber, short, long) / span
+    if by_trades <= 0:
+        return own
+    # A move in the day's first moments counts many times over in the signature, and here once.
+    error = math.sqrt(4 * _reach(short, 2 * long) / len(huber))
+    far_above = math.log(own.variance / by_trades) > max(math.log(2), 3 * error)
+    if far_above and _opening_share(signature, own.lag) > 1 / 3:
+        return replace(own, variance=by_trades, warnings=(*own.warnings, _DISTORTED))
+    if own.lag >= _BLEND_FROM and own.lag * rate >= 2 * fewest:
+        variance = own.variance + _TRADE_TIME_SHARE * (by_trades - own.variance)
+        return replace(own, variance=variance, relative_error=_BLENDED_ERROR * own.relative_error)
+    return own
+
+
+def _opening_share(signature: Signature, lag: float) -> float:
+    """Of ΣZ, in the returns that begin within a minute of the first trade."""
+    sums = signature.sums[signature.lags.index(lag), :, HUBER]
+    count = np.searchsorted(np.cumsum(signature.seconds), lag + 60) + 1
+    return float(sums[:count].sum() / max(sums.sum(), 1e-300))
+
+
+def _climb(signature: Signature, memory: float) -> Headline:
+    """`memory` is the filter's half-life in seconds."""
     span = signature.seconds.sum()
-    memory = half_life * span / trades  # the filter's half-life in seconds
     pairs = [pair for pair in HEADLINE_PAIRS if 10 * pair[1] <= span] or [HEADLINE_PAIRS[0]]
     rungs = [_combine(signature, short, long, memory) for short, long in pairs]
     for place, (own, (short, long)) in enumerate(zip(rungs, pairs, strict=True)):
@@ -62,7 +101,7 @@ def choose_headline(signature: Signature, trades: int, half_life: float) -> Head
         is_best = all(own.relative_error <= other.relative_error for other in rungs[above][:1])
         if outlasts_noise and agrees and is_best:
             return own
-    return replace(rungs[-1], settled=False)
+    return replace(rungs[-1], warnings=(_UNSETTLED,))
 
 
 def _reach(short: float, long: float) -> float:
