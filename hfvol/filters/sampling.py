@@ -22,6 +22,7 @@ _TAIL_DRAWS = 100  # the paper's B, when the head holds nearly all the weight
 _MANY_DRAWS = 1000
 _CELLS_PER_BLOCK = 1 << 18
 _FAR_FROM_START = 54  # half-lives; no uniform number of 53 bits reaches that far back
+_SMOOTH_FROM = 250  # lags; from there on an integral gives hyperbolic weights to about 1e-6
 _UNIFORM, _EXPONENTIAL, _HYPERBOLIC = range(3)
 
 
@@ -228,7 +229,16 @@ def _fill_draws(
                 while member < 0:  # a lag whose value is missing is drawn again
                     key = _mix(key)
                     member = _draw(side, step, cut, _uniform(key))
-                indices[row, column], weights[row, column] = side.members[member], tail / draws
+                indices[row, column], weights[row, column] = _place(side, member), tail / draws
+
+
+@kernel
+def _place(side: Sampler, member: int) -> int:
+    """`members[member]`, without a miss of the cache where the members follow each other."""
+    first, last = side.members[0], side.members[len(side.members) - 1]
+    if abs(last - first) >= len(side.members):
+        return int(side.members[member])
+    return int(first - member if side.mirrored else first + member)
 
 
 @kernel
@@ -249,7 +259,10 @@ def _draw(side: Sampler, step: int, cut: int, uniform: float) -> int:
     wanted = uniform * (table[farthest] - before)
     scale = max(nearest + side.parameter - 0.5, 0.5)
     guess = nearest + scale * (np.exp(wanted / side.parameter) - 1)
-    lag = _search(table, before + wanted, nearest, farthest, guess)
+    if scale > _SMOOTH_FROM:
+        lag = min(int(guess), farthest)
+    else:
+        lag = _search(table, before + wanted, nearest, farthest, guess)
     return int(side.slots[step - lag]) if len(side.slots) else step - lag
 
 

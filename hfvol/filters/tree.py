@@ -70,7 +70,9 @@ def tree_estimates(
 
     def solve(start: int, stop: int) -> None:
         weights = np.zeros((2 * leaves, len(sides)))
-        weights[leaves:] = np.column_stack([own.initial for own in changes])
+        for side, own in enumerate(changes):
+            if sides[side].fixed or sides[side].mirrored:  # the others start empty
+                weights[leaves:, side] = own.initial
         moments = np.zeros((2 * leaves if threshold else 0, len(sides)))
         tree = Tree(values, weights, moments, np.empty(len(sides)))
         _fast_forward(tree, script, start)

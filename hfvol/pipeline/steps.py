@@ -121,7 +121,7 @@ def signature(day: DayTables) -> Output:
             "seconds": result.seconds[1:],
             **{column_name("huber", lag): result.sums[k, 1:, HUBER] for k, lag in enumerate(lags)},
         }
-    )
+    ).cast(pl.Float32)  # it is kept for every day of a batch, so its size matters
     volatility = float(tape.annualised(chosen.variance))
     notes = {
         "headline": {

@@ -68,6 +68,19 @@ def test_theorem_1_for_the_stratified_mean():
     assert_standard_normal(scores)
 
 
+@pytest.mark.parametrize(("offset", "method"), [(5, "stratified"), (300, "simulated")])
+@pytest.mark.parametrize("kind", ["filter", "smoother"])
+def test_far_hyperbolic_lags_are_drawn_without_bias(offset, method, kind):
+    """On a trend, the mean's error is the error of the mean lag."""
+    trend = np.arange(2000.0)
+    exact = naive.general_filter(
+        trend, lambda v, w, *_: w @ v, [(1, "hyperbolic", offset)], kind=kind
+    )
+    result = fit(trend, Squared(), Hyperbolic(offset), kind=kind, method=method)
+    scores = (result.values - exact)[300:] / result.standard_error[300:]
+    assert abs(scores.mean()) < 4 / np.sqrt(len(scores))
+
+
 @pytest.mark.parametrize("draws", [11, 20])
 def test_theorem_2_the_simulated_median_has_a_binomial_law(draws):
     y, runs = Y[:12], 1500
