@@ -30,7 +30,7 @@ from hfvol.volatility.tape import FILTERS, SECOND, Floats, Integers, Tape
 # Four rows per doubling of c_linear, from 2^-12 to 2^8; two columns per doubling of the move.
 _ROWS, _COLUMNS = 80, 32
 _FEWEST_IN_A_CELL = 50
-_MOST_POOLED_PATHS = 1000
+_MOST_POOLED_PATHS = 200
 _BLOCK = 2048
 
 
