@@ -8,6 +8,8 @@ from hfvol.taq.streams import Member, line_blocks, open_member
 
 _SAFE = re.compile(r"[A-Z0-9][A-Z0-9+=$^#_]{0,15}(\.[A-Z0-9+=$^#_]{1,10}){0,3}")
 _SEPARATOR = re.compile(r"(?<=\w)(\s+|[/-])(?=\w)")
+_CELL = re.compile(r' *("[^"]*"|[^,;|\t]*)\s*?(?:[,;|\t]|$)')
+_HEADINGS = ("ticker", "tickers", "symbol", "symbols")
 
 
 def spelling(symbol: str) -> str | None:
@@ -34,12 +36,22 @@ def lookup_key(ticker: str) -> str:
 
 
 def read_ticker_list(path: Path) -> list[str]:
-    """Tickers on lines or between commas. `#` starts a comment, and a heading is passed over."""
+    """Tickers on lines or between commas. `#` starts a comment.
+
+    In a table, they are the column with a heading such as "ticker" or "symbol".
+    """
     if not path.is_file():
         raise UsageError(f"There is no file {path}.")
     with open_member(Member(path)) as stream:
         lines = b"".join(line_blocks(stream, path, -1)).decode().splitlines()
-    cells = [cell for line in lines for cell in re.split("[,;\t]", re.split(r"(^|\s)#", line)[0])]
-    names = [name for cell in cells if (name := cell.strip().strip('"'))]
-    has_heading = names and names[0].lower() in ("ticker", "tickers", "symbol", "symbols")
-    return names[1:] if has_heading else names
+    uncommented = [re.split(r"(^|\s)#", line)[0] for line in lines]
+    rows = [[cell.strip().strip('"') for cell in _CELL.findall(line)] for line in uncommented]
+    for number, row in enumerate(rows):
+        if places := [k for k, cell in enumerate(row) if cell.lower() in _HEADINGS]:
+            rows = rows[number + 1 :]
+            rows = [own[places[0] :][:1] for own in rows] if len(row) > 1 else rows
+            break
+    try:
+        return [normalise_ticker(cell) for row in rows for cell in row if cell]
+    except UsageError as error:
+        raise UsageError(f"In {path}, {error}") from None
