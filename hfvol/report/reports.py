@@ -71,7 +71,11 @@ def day_report(day: Day, exports: Collection[str] = ()) -> Path:
             as_volatilities,
         ),
         Exhibit(
-            "classical", "Classical measures as stored", "Variances over the day.", as_variances
+            "classical",
+            "Classical measures as stored",
+            "Variances over the day.",
+            as_variances,
+            ".4g",
         ),
     ]
     exhibits += [Exhibit(name, *words, tables[name]) for name, words in _DAY_TABLES.items()]

@@ -29,6 +29,7 @@ class Exhibit:
     title: str
     caption: str
     table: pl.DataFrame
+    number_format: str = ""  # by default, one that suits each column
 
     @property
     def headings(self) -> list[str]:
@@ -44,10 +45,8 @@ class Exhibit:
 
     @property
     def rows(self) -> list[list[str]]:
-        exact = [name in ("lag", "volatility_lag", "level") for name in self.table.columns]
-        return [
-            [cell_text(*cell) for cell in zip(row, exact, strict=True)] for row in self.table.rows()
-        ]
+        formats = [self.number_format or _format_for(column) for column in self.table]
+        return [list(map(_cell_text, row, formats)) for row in self.table.rows()]
 
     def latex(self, label: str) -> str:
         """A tabular, which needs the booktabs package."""
@@ -62,7 +61,14 @@ class Exhibit:
         return "\n".join(lines) + "\n"
 
 
-def cell_text(value: Any, exact: bool = False) -> str:
+def _format_for(column: pl.Series) -> str:
+    if column.name in ("lag", "volatility_lag", "level") or not column.dtype.is_float():
+        return "g"
+    largest = max(column.filter(column.is_finite()).abs(), default=0)
+    return "z,.2f" if largest >= 10 else "z.3f" if largest >= 0.1 else "#.3g"
+
+
+def _cell_text(value: Any, number_format: str) -> str:
     if value is None:
         return "–"
     if isinstance(value, bool):
@@ -73,6 +79,4 @@ def cell_text(value: Any, exact: bool = False) -> str:
         return str(value)
     if math.isinf(value):
         return "∞"
-    size = abs(value)
-    layout = "g" if exact or size == 0 else "#.3g" if size < 1 else ".3f" if size < 10 else ",.2f"
-    return re.sub("^-", "−", format(value, layout))
+    return re.sub("^-", "−", format(value, number_format))

@@ -98,6 +98,7 @@ def _sum_by_window(
             z = weight * (huber[t] - huber[u]) ** 2
             plain_huber, of_huber = plain_huber + z, of_huber + z * factors[2, t]
             loading += weight * factors[2, t]
-        sums[window] = (of_trades, of_linear, of_median, of_huber)
-        uncorrected[window] = (of_trades, plain_linear, plain_median, plain_huber)
+        corrected = (of_trades, of_linear, of_median, of_huber)
+        for k, plain in enumerate((of_trades, plain_linear, plain_median, plain_huber)):
+            sums[window, k], uncorrected[window, k] = corrected[k], plain
     return loading
