@@ -46,8 +46,10 @@ class Exponential:
     half_life: float
 
     def __init__(self, half_life: float | timedelta) -> None:
-        if isinstance(half_life, timedelta | np.timedelta64):
-            half_life = float(half_life / np.timedelta64(1_000_000, "us"))
+        if isinstance(half_life, timedelta):
+            half_life = half_life.total_seconds()
+        elif isinstance(half_life, np.timedelta64):
+            half_life = float(half_life / np.timedelta64(1, "s"))
         require_positive(half_life, "half_life")
         object.__setattr__(self, "half_life", float(half_life))
 
