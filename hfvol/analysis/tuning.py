@@ -176,7 +176,7 @@ def _spot_losses(day: DayTables) -> tuple[list[float], MixtureDay]:
     model, tape, settings = SpotModel(day), day.tape, day.settings.spot
     z, first = model.contributions["huber"], first_counted(tape)
     targets, origins = forecasts.spot_targets(tape, z, model.lag)
-    floor = 1e-4 * z.sum() / tape.span  # the price may stand still for a whole window
+    floor = 1e-4 * float(z.sum()) / tape.span  # the price may stand still for a whole window
     fit = spot.diurnal_fit(tape.seconds, model.shape)
 
     def parts(**changes: Any) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The distribution F_t that the estimate at t minimises the loss under, as a blend of sides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,17 @@ class Blend:
         if len(self.sides) > 1 or not by_count or self.pool.ndim > 1:
             return np.full(self.length, np.nan)
         return np.concatenate(([np.nan], self.pool[side.members]))[side.stops]
+
+    def between(self, start: int, stop: int) -> "Blend":
+        """The same weights on a stretch of a series that has no anchor and no missing values."""
+
+        def cut(side: Side) -> Side:
+            members = side.oriented(np.arange(stop - start)).copy()
+            clock = None if side.clock is None else side.clock[start:stop]
+            return replace(side, length=stop - start, members=members, clock=clock)
+
+        components = [(share, [cut(side) for side in sides]) for share, sides in self.components]
+        return Blend(self.pool[start:stop], stop - start, self.kind, components, 1.0, None)
 
     def means(self) -> Floats:
         means = [side.oriented(side.means(self.pool)) for side in self.sides]

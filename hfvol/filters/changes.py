@@ -21,8 +21,11 @@ class Changes(NamedTuple):
     ends: Integers
 
 
-def changes_of(side: Side, ranks: Integers, distinct: int) -> Changes:
-    """`ranks` gives the rank of each of the side's members among `distinct` values."""
+def changes_of(side: Side, ranks: Integers, distinct: int, trace: float) -> Changes:
+    """`ranks` gives the rank of each of the side's members among `distinct` values.
+
+    A value whose weight has decayed to nothing keeps the weight `trace`.
+    """
     count = len(ranks)
     if side.fixed:
         counts = np.bincount(ranks, minlength=distinct).astype(float)
@@ -31,7 +34,7 @@ def changes_of(side: Side, ranks: Integers, distinct: int) -> Changes:
     log = (np.empty(4 * count, np.int64), np.empty(4 * count), np.empty(4 * count))
     if isinstance(side.model, Exponential):
         per_member = np.zeros(count + 1, np.int64)
-        _decay(ranks, side.positions, side.model.half_life, held, log, per_member)
+        _decay(ranks, side.positions, side.model.half_life, trace, held, log, per_member)
         ends = per_member[side.stops]
     else:
         ends = np.empty(side.length, np.int64)
@@ -70,7 +73,13 @@ def _slide(
 
 @kernel
 def _decay(
-    ranks: Integers, positions: Floats, half_life: float, held: Floats, log: Log, ends: Integers
+    ranks: Integers,
+    positions: Floats,
+    half_life: float,
+    trace: float,
+    held: Floats,
+    log: Log,
+    ends: Integers,
 ) -> None:
     """Let new weights grow instead of shrinking old ones, and rescale before they overflow."""
     used = oldest = 0
@@ -80,8 +89,8 @@ def _decay(
         if positions[newest] - origin > _RESCALE_AFTER * half_life:
             origin = positions[newest]
             for k in range(oldest, newest):
-                if held[ranks[k]] > 0:
-                    used = _record(held, log, used, ranks[k], 0.0)
+                if held[ranks[k]] > trace:
+                    used = _record(held, log, used, ranks[k], trace)
             while origin - positions[oldest] > _FORGET_AFTER * half_life:
                 oldest += 1
             first = oldest

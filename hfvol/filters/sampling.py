@@ -68,14 +68,6 @@ def _head_length(side: Side) -> float:
     return side.model.window if isinstance(side.model, Uniform) else math.inf
 
 
-def _depth(side: Side) -> int:
-    """The most members that matter at any one t."""
-    if isinstance(side.model, Exponential) and len(side.members):
-        oldest = np.searchsorted(side.positions, side.positions - side.model._reach)
-        return int((np.arange(len(oldest)) - oldest).max()) + 1
-    return max(1, int((side.stops - side.starts).max()))
-
-
 def sampled_estimates(
     blend: Blend,
     solve: Callable[[Sample], Floats],
@@ -93,7 +85,7 @@ def sampled_estimates(
     """
     samplers = [_sampler(side) for side in blend.sides]
     if method == "exact":
-        heads, draws, coverage = [_depth(side) for side in blend.sides], 0, math.inf
+        heads, draws, coverage = [side.depth for side in blend.sides], 0, math.inf
     else:
         longest = _LONGEST_HEAD if method == "stratified" else 0
         heads = [int(min(_head_length(side), longest)) for side in blend.sides]

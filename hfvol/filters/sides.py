@@ -68,6 +68,14 @@ class Side:
             return self._seen_before(self.model.window)
         return np.zeros(self.length, np.int64)
 
+    @cached_property
+    def depth(self) -> int:
+        """The most members that matter at any one t."""
+        if isinstance(self.model, Exponential) and len(self.members):
+            oldest = np.searchsorted(self.positions, self.positions - self.model._reach)
+            return int((np.arange(len(oldest)) - oldest).max()) + 1
+        return max(1, int((self.stops - self.starts).max()))
+
     def _seen_before(self, lag: int) -> Integers:
         arrivals = np.zeros(self.length + lag, np.int64)
         arrivals[lag:][self.steps] = 1

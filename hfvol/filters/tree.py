@@ -5,6 +5,7 @@ side. It serves as a Fenwick tree does, but a parent is recomputed from its chil
 adjusted, so a value that leaves the window leaves no rounding error behind.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,11 @@ import numpy as np
 from hfvol.filters.blend import Blend
 from hfvol.filters.changes import changes_of
 from hfvol.filters.compiled import Floats, Integers, kernel, plain
-from hfvol.filters.sides import EVERYTHING, Side
+from hfvol.filters.pieces import Solver, solve_in_pieces
 from hfvol.filters.solvers import MOST_STEPS, TIE, hazen_step, huber_step
 from hfvol.filters.weights import Exponential, Hyperbolic
-from hfvol.threads import for_blocks, thread_count
 
-_TRACE = 1e-200
+_TRACE = 1e-40
 
 
 class Tree(NamedTuple):
@@ -45,7 +45,15 @@ def tree_estimates(
     blend: Blend, level: float, *, hazen: bool = False, threshold: float = 0.0
 ) -> Floats:
     """The quantile at `level`, or with a `threshold` the Huber estimate that starts from it."""
-    sides, shares = _sides_with_support(blend) if hazen else (blend.sides, blend.shares)
+    # Hazen's neighbour can have any weight above 0, so decay must leave a trace of every value.
+    decays = any(isinstance(side.model, Exponential) for side in blend.sides)
+    trace = _TRACE if hazen and decays else 0.0
+    solver = partial(_solver, level=level, hazen=hazen, threshold=threshold, trace=trace)
+    return solve_in_pieces(blend, solver, whole=trace > 0)
+
+
+def _solver(blend: Blend, level: float, hazen: bool, threshold: float, trace: float) -> Solver:
+    sides = blend.sides
     observed = np.flatnonzero(~np.isnan(blend.pool))
     ranks = np.zeros(len(blend.pool), np.int64)
     distinct, ranks[observed] = np.unique(blend.pool[observed], return_inverse=True)
@@ -53,7 +61,7 @@ def tree_estimates(
     values = np.pad(
         distinct, (0, leaves - len(distinct)), mode="maximum" if len(distinct) else "constant"
     )
-    changes = [changes_of(side, ranks[side.members], leaves) for side in sides]
+    changes = [changes_of(side, ranks[side.members], leaves, trace) for side in sides]
     offsets = np.cumsum([0] + [len(own.ranks) for own in changes])
     ends = np.empty((len(sides), blend.length + 1), np.int64)
     for row, own, offset in zip(ends, changes, offsets, strict=False):
@@ -63,12 +71,12 @@ def tree_estimates(
         np.concatenate([own.ranks for own in changes]),
         np.concatenate([own.weights for own in changes]),
         ends,
-        plain(shares),
+        plain(blend.shares),
         blend.tie_breakers,
     )
     out = np.empty(blend.length)
 
-    def solve(start: int, stop: int) -> None:
+    def solve(start: int, stop: int) -> Floats:
         weights = np.zeros((2 * leaves, len(sides)))
         for side, own in enumerate(changes):
             if sides[side].fixed or sides[side].mirrored:  # the others start empty
@@ -77,21 +85,9 @@ def tree_estimates(
         tree = Tree(values, weights, moments, np.empty(len(sides)))
         _fast_forward(tree, script, start)
         _sweep(tree, script, level, hazen, threshold, start, stop, out)
+        return out[start:stop]
 
-    for_blocks(solve, blend.length, max(1 << 14, -(-blend.length // thread_count())))
-    return out
-
-
-def _sides_with_support(blend: Blend) -> tuple[list[Side], Floats]:
-    """Hazen's neighbour can have any weight above 0: keep a trace of what decay would forget."""
-    sides, shares = list(blend.sides), [blend.shares]
-    for index, side in enumerate(blend.sides):
-        if isinstance(side.model, Exponential):
-            sides.append(
-                Side(EVERYTHING, side.length, side.members, None, side.first_lag, side.mirrored)
-            )
-            shares.append(_TRACE * (blend.shares[:, [index]] > 0))
-    return sides, np.hstack(shares)
+    return solve
 
 
 @kernel

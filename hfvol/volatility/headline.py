@@ -80,7 +80,7 @@ def _opening_share(signature: Signature, lag: float) -> float:
     """Of ΣZ, in the returns that begin within a minute of the first trade."""
     sums = signature.sums[signature.lags.index(lag), :, HUBER]
     count = np.searchsorted(np.cumsum(signature.seconds), lag + 60) + 1
-    return float(sums[:count].sum() / max(sums.sum(), 1e-300))
+    return float(sums[:count].sum() / (sums.sum() or 1))
 
 
 def _climb(signature: Signature, memory: float) -> Headline:

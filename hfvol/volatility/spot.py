@@ -118,7 +118,7 @@ def spot_variances(
     seconds, gaps = tape.seconds[first:], tape.gaps[first:]
     if at_open is None:
         minute = np.searchsorted(seconds, seconds[0] + 60)
-        at_open = series[0][first:][:minute].sum() / gaps[:minute].sum()
+        at_open = float(series[0][first:][:minute].sum() / gaps[:minute].sum())
     fit = 1.0 if shape is None else diurnal_fit(seconds, shape)
     opening = int(np.searchsorted(seconds, settings.opening_seconds))
 

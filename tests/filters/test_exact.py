@@ -110,6 +110,20 @@ def test_growing_weights_are_rescaled(name, kind):
     )
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", ["quantile", "hazen", "huber"])
+def test_a_series_that_is_solved_in_pieces(name, kind, monkeypatch):
+    monkeypatch.setattr("hfvol.filters.pieces._SHORTEST", 8)
+    y, times = series(2, 300)
+    loss, solve = loss_and_solver(name, len(y))
+    for model, clock in ((MODELS["har"], None), ([(1, "exponential", 0.23)], times)):
+        np.testing.assert_allclose(
+            estimate(y, loss, weights_of(model), kind=kind, times=clock),
+            naive.general_filter(y, solve, model, kind=kind, times=clock),
+            atol=1e-7,
+        )
+
+
 @pytest.mark.parametrize("loss", [Squared(), Median(), Huber(1.0)])
 def test_the_estimate_survives_a_gap_of_many_half_lives(loss):
     y, times = [4.0, 4.0, np.nan, 9.0], [0, 1, 1e7, 2e7]
