@@ -141,7 +141,7 @@ def _sampler(side: Side) -> Sampler:
     elif isinstance(side.model, Exponential):
         family, parameter = _EXPONENTIAL, side.model.half_life
         elapsed = side.positions - side.positions[:1]
-        cumulative = np.log2(side.decayed(elapsed)[1]) + elapsed / parameter
+        cumulative = np.log2(side.decayed(np.ones(len(elapsed)))) + elapsed / parameter
     else:
         family, parameter = _HYPERBOLIC, float(side.model.offset)
         cumulative = np.cumsum(side.model._at(np.arange(side.length, dtype=float)))

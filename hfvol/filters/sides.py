@@ -87,12 +87,12 @@ class Side:
             return per_member
         return np.concatenate(([before_any], per_member))[self.stops]
 
-    def decayed(self, values: Floats) -> tuple[Floats, Floats]:
-        """Exponentially weighted sums of the members' values, and of ones, at each member."""
+    def decayed(self, values: Floats, *, as_mean: bool = False) -> Floats:
+        """The exponentially weighted sum or mean of the members' values, at each member."""
         assert isinstance(self.model, Exponential)
-        sums, totals = np.empty_like(values), np.empty_like(values)
-        decayed_sums(values, self.positions, self.model.half_life, sums, totals)
-        return sums, totals
+        out, clock = np.empty_like(values), self.steps if self.clock is None else self.positions
+        decayed_sums(values, clock, self.model.half_life, as_mean, out)
+        return out
 
     def _sums(self, values: Floats) -> Floats:
         """Σ w·value at each step, for weights that depend on the lag alone."""
@@ -114,7 +114,7 @@ class Side:
         if isinstance(self.model, Uniform):
             return (self.stops - self.starts).astype(float)
         if isinstance(self.model, Exponential):
-            return self._carried(self.decayed(np.zeros(len(self.members)))[1], 0.0)
+            return self._carried(self.decayed(np.ones(len(self.members))), 0.0)
         if self.complete:
             return np.cumsum(self.model._at(np.arange(self.length, dtype=float))) - self.first_lag
         return self._sums(np.ones(len(self.members)))
@@ -136,7 +136,6 @@ class Side:
         if self.fixed:
             return np.full(self.length, values.mean())
         if isinstance(self.model, Exponential):
-            sums, totals = self.decayed(values)
-            return self._carried(np.divide(sums, totals, out=sums), np.nan)
+            return self._carried(self.decayed(values, as_mean=True), np.nan)
         with np.errstate(invalid="ignore"):
             return self._sums(values) / self.totals

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from hfvol.filters.compiled import Floats, kernel, vector_kernel
+from hfvol.filters.compiled import Floats, Integers, kernel, vector_kernel
 
 _LONGEST_LAG = 2.0**31
 
 
 @kernel
 def decayed_sums(
-    values: Floats, clock: Floats, half_life: float, sums: Floats, totals: Floats
+    values: Floats, clock: Floats | Integers, half_life: float, as_mean: bool, out: Floats
 ) -> None:
-    """Σ w·value and Σ w, where w is 1 for the newest value and halves every `half_life`."""
+    """Σ w·value, or that over Σ w; w is 1 for the newest value and halves every `half_life`."""
     running_sum = total = gap = 0.0
     decay = 1.0
     for t in range(len(values)):
@@ -20,7 +20,7 @@ def decayed_sums(
             decay = np.exp2(-gap / half_life)
         running_sum = running_sum * decay + values[t]
         total = total * decay + 1.0
-        sums[t], totals[t] = running_sum, total
+        out[t] = running_sum / total if as_mean else running_sum
 
 
 def window_sums(values: Floats, window: int) -> Floats:
