@@ -9,23 +9,31 @@ from hfvol.filters.compiled import Floats
 from hfvol.threads import for_blocks, thread_count
 
 _SHORTEST = 1 << 15
-Solver = Callable[[int, int], Floats]  # the estimates from one time up to another
+Solver = Callable[[Floats, int, int], None]  # fills out[start:stop] with the estimates
 
 
-def solve_in_pieces(blend: Blend, solver_for: Callable[[Blend], Solver], *, whole: bool) -> Floats:
-    """With `whole`, or where any value may matter at any time, all threads share one solver."""
-    out = np.empty(blend.length)
-    whole = whole or blend.anchor_side is not None or not blend.sides[0].complete
-    margin = blend.length if whole else 1 + max(side.depth for side in blend.sides)
-    length = max(_SHORTEST, 4 * margin)
-    shared = solver_for(blend) if 2 * length >= blend.length else None
-
-    def solve(start: int, stop: int) -> None:
-        first = 0 if shared else max(0, start - margin)
-        end = min(blend.length, stop + margin * (blend.kind == "smoother"))
-        solver = shared or solver_for(blend.between(first, end))
-        out[start:stop] = solver(start - first, stop - first)
-
+def solve_whole(blend: Blend, solver_for: Callable[[Blend], Solver]) -> Floats:
+    """One solver for the series, and a stretch of it for each thread."""
+    out, solve = np.empty(blend.length), solver_for(blend)
     share = max(_SHORTEST // 2, -(-blend.length // thread_count()))
-    for_blocks(solve, blend.length, share if shared else length)
+    for_blocks(lambda start, stop: solve(out, start, stop), blend.length, share)
+    return out
+
+
+def solve_in_pieces(blend: Blend, solver_for: Callable[[Blend], Solver]) -> Floats:
+    """A solver for each piece, unless far-off values matter or the series is short."""
+    if blend.anchor_side or not blend.sides[0].complete:
+        return solve_whole(blend, solver_for)
+    margin = 1 + max(side.depth for side in blend.sides)
+    length = max(_SHORTEST, 4 * margin)
+    if 2 * length >= blend.length:
+        return solve_whole(blend, solver_for)
+    out = np.empty(blend.length)
+
+    def solve_piece(start: int, stop: int) -> None:
+        first = max(0, start - margin)
+        end = min(blend.length, stop + margin * (blend.kind == "smoother"))
+        solver_for(blend.between(first, end))(out[first:end], start - first, stop - first)
+
+    for_blocks(solve_piece, blend.length, length)
     return out

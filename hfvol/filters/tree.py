@@ -13,7 +13,7 @@ import numpy as np
 from hfvol.filters.blend import Blend
 from hfvol.filters.changes import changes_of
 from hfvol.filters.compiled import Floats, Integers, kernel, plain
-from hfvol.filters.pieces import Solver, solve_in_pieces
+from hfvol.filters.pieces import Solver, solve_in_pieces, solve_whole
 from hfvol.filters.solvers import MOST_STEPS, TIE, hazen_step, huber_step
 from hfvol.filters.weights import Exponential, Hyperbolic
 
@@ -49,7 +49,7 @@ def tree_estimates(
     decays = any(isinstance(side.model, Exponential) for side in blend.sides)
     trace = _TRACE if hazen and decays else 0.0
     solver = partial(_solver, level=level, hazen=hazen, threshold=threshold, trace=trace)
-    return solve_in_pieces(blend, solver, whole=trace > 0)
+    return solve_whole(blend, solver) if trace else solve_in_pieces(blend, solver)
 
 
 def _solver(blend: Blend, level: float, hazen: bool, threshold: float, trace: float) -> Solver:
@@ -74,18 +74,15 @@ def _solver(blend: Blend, level: float, hazen: bool, threshold: float, trace: fl
         plain(blend.shares),
         blend.tie_breakers,
     )
-    out = np.empty(blend.length)
 
-    def solve(start: int, stop: int) -> Floats:
+    def solve(out: Floats, start: int, stop: int) -> None:
         weights = np.zeros((2 * leaves, len(sides)))
         for side, own in enumerate(changes):
-            if sides[side].fixed or sides[side].mirrored:  # the others start empty
-                weights[leaves:, side] = own.initial
+            weights[leaves:, side] = own.initial
         moments = np.zeros((2 * leaves if threshold else 0, len(sides)))
         tree = Tree(values, weights, moments, np.empty(len(sides)))
         _fast_forward(tree, script, start)
         _sweep(tree, script, level, hazen, threshold, start, stop, out)
-        return out[start:stop]
 
     return solve
 

@@ -22,7 +22,6 @@ def start_loading_steps() -> None:
 def _load() -> ModuleType:
     steps = import_module("hfvol.pipeline.steps")
     filters = import_module("hfvol.filters")
-    filters.estimate(
-        [0.0], filters.Squared(), filters.Exponential(3)
-    )  # numba starts up on first use
+    # numba starts up on first use.
+    filters.estimate([0.0], filters.Squared(), filters.Exponential(3))
     return steps

@@ -72,14 +72,7 @@ class Supply:
         if self._named or DEFAULT_DATA.is_dir():
             location = location if self._named else DEFAULT_DATA
             workspace = self.out / WORKSPACE
-            self.source = kind(
-                location,
-                self.settings,
-                tickers,
-                days,
-                workspace,
-                progress,
-            )
+            self.source = kind(location, self.settings, tickers, days, workspace, progress)
 
     def __enter__(self) -> "Supply":
         return self

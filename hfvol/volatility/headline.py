@@ -58,6 +58,11 @@ def choose_headline(signature: Signature, huber: Floats, half_life: float) -> He
     span = float(signature.seconds.sum())
     rate, fewest = len(huber) / span, _LEAST_HALF_LIVES * half_life
     own = _climb(signature, half_life / rate)
+    # A move in the day's first moments counts many times over in the signature.
+    suspect = _opening_share(signature, own.lag) > 1 / 3
+    blends = own.lag >= _BLEND_FROM and own.lag * rate >= 2 * fewest
+    if not (suspect or blends):
+        return own
     assert own.short_lag is not None
     # Windows of these sizes reach about as far as the lags do.
     short = max(1, round(max(0.4 * own.short_lag * rate, fewest / 2)))
@@ -65,12 +70,10 @@ def choose_headline(signature: Signature, huber: Floats, half_life: float) -> He
     by_trades = trade_time_variance(huber, short, long) / span
     if by_trades <= 0:
         return own
-    # A move in the day's first moments counts many times over in the signature, and here once.
     error = math.sqrt(4 * _reach(short, 2 * long) / len(huber))
-    far_above = math.log(own.variance / by_trades) > max(math.log(2), 3 * error)
-    if far_above and _opening_share(signature, own.lag) > 1 / 3:
+    if suspect and math.log(own.variance / by_trades) > max(math.log(2), 3 * error):
         return replace(own, variance=by_trades, warnings=(*own.warnings, _DISTORTED))
-    if own.lag >= _BLEND_FROM and own.lag * rate >= 2 * fewest:
+    if blends:
         variance = own.variance + _TRADE_TIME_SHARE * (by_trades - own.variance)
         return replace(own, variance=variance, relative_error=_BLENDED_ERROR * own.relative_error)
     return own
