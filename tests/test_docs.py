@@ -53,7 +53,8 @@ def run_line(cli, checkout, request):
             ]
             result = make(*here)
             # The paper's other ticker-days are not there, and are reported as left out.
-            assert result.returncode == 0 or "Wrote" in result.stdout, result.stderr
+            partly_done = arguments[0] == "paper" and "Wrote" in result.stdout
+            assert result.returncode == 0 or partly_done, result.stderr
 
     return run
 

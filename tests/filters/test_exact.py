@@ -21,6 +21,7 @@ from hfvol.filters import (
     estimate,
     fit,
 )
+from hfvol.filters.blend import Blend
 
 import naive
 
@@ -114,14 +115,21 @@ def test_growing_weights_are_rescaled(name, kind):
 @pytest.mark.parametrize("name", ["quantile", "hazen", "huber"])
 def test_a_series_that_is_solved_in_pieces(name, kind, monkeypatch):
     monkeypatch.setattr("hfvol.filters.pieces._SHORTEST", 8)
+    pieces, between = [], Blend.between
+    monkeypatch.setattr(Blend, "between", lambda *own: pieces.append(own) or between(*own))
     y, times = series(2, 300)
     loss, solve = loss_and_solver(name, len(y))
-    for model, clock in ((MODELS["har"], None), ([(1, "exponential", 0.23)], times)):
+    decay, steady = [(1, "exponential", 0.23)], np.cumsum(0.3 + np.arange(len(y)) % 5 / 10)
+    # Tied times make the memory too long to cut, and Hazen's never ends under decay.
+    cases = ((MODELS["har"], None, True), (decay, times, False), (decay, steady, name != "hazen"))
+    for model, clock, is_cut in cases:
+        pieces.clear()
         np.testing.assert_allclose(
             estimate(y, loss, weights_of(model), kind=kind, times=clock),
             naive.general_filter(y, solve, model, kind=kind, times=clock),
             atol=1e-7,
         )
+        assert bool(pieces) == is_cut
 
 
 @pytest.mark.parametrize("loss", [Squared(), Median(), Huber(1.0)])
