@@ -23,7 +23,7 @@ from hfvol.simulation.tapes import DEMO_DAY, simulate_day
 from hfvol.simulation.writing import quotes_path, write_simulated
 from hfvol.sources.source import Source
 from hfvol.taq.calendar import session_of, year_seconds
-from hfvol.taq.quote_reader import QuoteReader
+from hfvol.taq.reading.quote_reader import QuoteReader
 
 from harness import HFVOL, best_time, hardware, median_time, print_table, process_cost
 

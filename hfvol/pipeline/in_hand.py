@@ -15,7 +15,7 @@ from hfvol.tables.cells import SKIP_HINT
 from hfvol.tables.formats import frame_table
 from hfvol.taq.calendar import evening_before, session_of
 from hfvol.taq.raw_rows import RawRows
-from hfvol.taq.reader import ANY_TICKER
+from hfvol.taq.reading.reader import ANY_TICKER
 
 _NO_TICKER = "prices"
 _CURES = (

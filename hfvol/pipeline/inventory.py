@@ -17,7 +17,7 @@ from hfvol.settings import Settings
 from hfvol.sources.source import Source, some_of
 from hfvol.tables.streams import Member
 from hfvol.taq.calendar import is_trading_day, parse_day, session_of, trading_days
-from hfvol.taq.reader import ANY_TICKER, Reader
+from hfvol.taq.reading.reader import ANY_TICKER, Reader
 from hfvol.taq.tickers import lookup_key, normalise_ticker, spelling
 
 _SCHEMA = {

@@ -22,11 +22,11 @@ from hfvol.sources.discovery import NoSuchData
 from hfvol.sources.sharing import SharedSource
 from hfvol.sources.source import Source
 from hfvol.taq.calendar import day_before, previous_days
-from hfvol.taq.quote_reader import QuoteReader
 from hfvol.taq.raw_rows import RawRows
-from hfvol.taq.reader import Reader
+from hfvol.taq.reading.quote_reader import QuoteReader
+from hfvol.taq.reading.reader import Reader
+from hfvol.taq.reading.trade_reader import TradeReader
 from hfvol.taq.tickers import folder_name
-from hfvol.taq.trade_reader import TradeReader
 
 _log = logging.getLogger("hfvol")
 WORKSPACE = ".hfvol"  # in OUT: locks and caches, safe to delete when nothing runs

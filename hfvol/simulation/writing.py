@@ -19,7 +19,7 @@ from hfvol.simulation.quotes import simulate_quotes
 from hfvol.simulation.tapes import simulate_day
 from hfvol.simulation.vendors import NAME_ENDINGS, VENDORS, vendor_rows
 from hfvol.taq.calendar import Session, session_of, year_seconds
-from hfvol.taq.layouts import POLYGON_CONDITIONS, POLYGON_EXCHANGES
+from hfvol.taq.reading.layouts import POLYGON_CONDITIONS, POLYGON_EXCHANGES
 
 FORMATS = ("csv", "csv.gz", "parquet")
 Columns = dict[str, pl.Expr]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hfvol.errors import HfvolError
 from hfvol.tables.dates import day_in_name
-from hfvol.taq.reader import ANY_TICKER
+from hfvol.taq.reading.reader import ANY_TICKER
 
 # Marks a folder of TICKER/DAY.parquet files, where other tickers' folders need not be listed.
 SPLIT_MARKER = ".hfvol-trades"

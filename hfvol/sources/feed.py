@@ -21,7 +21,7 @@ from hfvol.tables.dates import day_in_name
 from hfvol.tables.formats import growing_table
 from hfvol.tables.streams import MAX_LINE_BYTES, wide_encoding
 from hfvol.tables.table import Chunk, Table
-from hfvol.taq.trade_reader import TradeReader
+from hfvol.taq.reading.trade_reader import TradeReader
 
 _READ_BYTES = 1 << 21
 _POLL_SECONDS = 0.1

@@ -23,9 +23,9 @@ from hfvol.sources.discovery import SPLIT_MARKER
 from hfvol.sources.source import Source
 from hfvol.tables.dates import day_in_name
 from hfvol.taq.raw_rows import RawRows
-from hfvol.taq.reader import ANY_TICKER, IMPORT_FORMAT, Reader
+from hfvol.taq.reading.reader import ANY_TICKER, IMPORT_FORMAT, Reader
+from hfvol.taq.reading.trade_reader import TradeReader
 from hfvol.taq.tickers import folder_name, lookup_key, spelling
-from hfvol.taq.trade_reader import TradeReader
 
 
 @dataclass

@@ -21,8 +21,8 @@ from hfvol.tables.dates import day_in_name
 from hfvol.tables.formats import open_table
 from hfvol.tables.streams import Member, WrongKindOfFile
 from hfvol.tables.table import Table
-from hfvol.taq.reader import Reader
-from hfvol.taq.row_times import NoDate
+from hfvol.taq.reading.reader import Reader
+from hfvol.taq.reading.row_times import NoDate
 
 
 class CatalogueEntry(msgspec.Struct, frozen=True):

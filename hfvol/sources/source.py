@@ -30,9 +30,9 @@ from hfvol.tables.cells import SKIP_HINT
 from hfvol.tables.formats import frame_table
 from hfvol.tables.streams import Member, WrongKindOfFile, members_of
 from hfvol.taq.raw_rows import Piece, RawRows
-from hfvol.taq.reader import ANY_TICKER, Reader
+from hfvol.taq.reading.reader import ANY_TICKER, Reader
+from hfvol.taq.reading.trade_reader import TradeReader
 from hfvol.taq.tickers import lookup_key
-from hfvol.taq.trade_reader import TradeReader
 from hfvol.version import __version__
 
 _READING_SETTINGS = (

@@ -15,7 +15,7 @@ from hfvol.runtime.progress import Part, Progress
 from hfvol.settings import Settings, Wrds, load_settings
 from hfvol.sources.importing import Imported, split_path, stored_digest, write_split
 from hfvol.sources.source import Source
-from hfvol.taq.reader import Reader
+from hfvol.taq.reading.reader import Reader
 from hfvol.taq.tickers import lookup_key
 
 if TYPE_CHECKING:

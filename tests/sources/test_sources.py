@@ -224,7 +224,7 @@ def test_a_real_daily_taq_excerpt(real_data):
 
 def test_a_folders_other_files_cost_no_guessing(data, monkeypatch):
     (data / "positions.csv").write_text("account,held\nA,1\nB,2\n")
-    monkeypatch.setattr("hfvol.taq.trade_reader.advice", lambda *_: pytest.fail("guessed"))
+    monkeypatch.setattr("hfvol.taq.reading.trade_reader.advice", lambda *_: pytest.fail("guessed"))
     assert len(cleaned(data)) > 2000
 
 

@@ -41,8 +41,8 @@ def list_(
     from hfvol.cli.screen import show_inventory
     from hfvol.cli.terminal import progress, warn
     from hfvol.pipeline.inventory import take_inventory
-    from hfvol.taq.quote_reader import QuoteReader
-    from hfvol.taq.trade_reader import TradeReader
+    from hfvol.taq.reading.quote_reader import QuoteReader
+    from hfvol.taq.reading.trade_reader import TradeReader
 
     settings = options.settings_from(config, changes)
     with progress(quiet) as show:
@@ -147,8 +147,8 @@ def import_(
     """
     from hfvol.cli.terminal import progress
     from hfvol.sources.importing import import_files
-    from hfvol.taq.quote_reader import QuoteReader
-    from hfvol.taq.trade_reader import TradeReader
+    from hfvol.taq.reading.quote_reader import QuoteReader
+    from hfvol.taq.reading.trade_reader import TradeReader
 
     settings = options.settings_from(config, changes)
     wanted = options.tickers_from(tickers, tickers_file, required=False) or None
@@ -185,8 +185,8 @@ def fetch(
     """
     from hfvol.cli.terminal import progress
     from hfvol.sources.wrds import fetch_days
-    from hfvol.taq.quote_reader import QuoteReader
-    from hfvol.taq.trade_reader import TradeReader
+    from hfvol.taq.reading.quote_reader import QuoteReader
+    from hfvol.taq.reading.trade_reader import TradeReader
 
     settings = options.settings_from(
         config, [*(changes or []), *([f"wrds.user={user}"] if user else [])]

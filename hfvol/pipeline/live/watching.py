@@ -21,7 +21,7 @@ from hfvol.settings import Settings
 from hfvol.sources.feed import Feed
 from hfvol.taq.calendar import session_of
 from hfvol.taq.cleaning import clean_so_far
-from hfvol.taq.reader import ANY_TICKER
+from hfvol.taq.reading.reader import ANY_TICKER
 from hfvol.taq.tickers import lookup_key
 
 _FRAME_SECONDS = 0.1

@@ -14,7 +14,7 @@ from hfvol.tables.cells import MISSING, as_text
 from hfvol.tables.dates import day_in_name
 from hfvol.tables.streams import WrongKindOfFile
 from hfvol.tables.table import Table, positions, simplified
-from hfvol.taq.selection import is_trade
+from hfvol.taq.reading.selection import is_trade
 from hfvol.taq.tickers import polygon_symbol
 
 

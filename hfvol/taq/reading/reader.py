@@ -23,8 +23,8 @@ from hfvol.tables.row_rules import passing, selection
 from hfvol.tables.streams import MAX_EMPTY_LINES, WrongKindOfFile, too_many_empty_lines
 from hfvol.tables.table import Chunk, Table
 from hfvol.taq.calendar import evening_before
-from hfvol.taq.layouts import Layout
-from hfvol.taq.row_times import RowTimes
+from hfvol.taq.reading.layouts import Layout
+from hfvol.taq.reading.row_times import RowTimes
 from hfvol.taq.tickers import lookup_key, spelling
 
 ANY_TICKER = "*"

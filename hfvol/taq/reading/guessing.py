@@ -16,8 +16,8 @@ from hfvol.tables.dates import DateReader, day_in_name
 from hfvol.tables.table import Table, simplified
 from hfvol.tables.times import COMPACT_STAMP, TimeReader, wall_clock
 from hfvol.taq.calendar import previous_days, session_of
-from hfvol.taq.layouts import names_a_last_price
-from hfvol.taq.selection import holds_tickers
+from hfvol.taq.reading.layouts import names_a_last_price
+from hfvol.taq.reading.selection import holds_tickers
 
 _ANY_DAY = date(2024, 7, 1)
 _AS_STEADY = 10  # a last price bounces, and so moves several times as much as a bid

@@ -11,8 +11,8 @@ from hfvol.tables.cells import as_text, by_distinct
 from hfvol.tables.row_rules import passing
 from hfvol.tables.streams import WrongKindOfFile
 from hfvol.taq.auctions import CLOSING, OPENING
-from hfvol.taq.guessing import advice
-from hfvol.taq.layouts import (
+from hfvol.taq.reading.guessing import advice
+from hfvol.taq.reading.layouts import (
     Layout,
     absent_roles,
     are_taq_conditions,
@@ -22,8 +22,8 @@ from hfvol.taq.layouts import (
     roles_of_trades,
     taq_conditions,
 )
-from hfvol.taq.reader import ByRole, Reader
-from hfvol.taq.selection import event_column, holds_tickers, separating_columns
+from hfvol.taq.reading.reader import ByRole, Reader
+from hfvol.taq.reading.selection import event_column, holds_tickers, separating_columns
 
 
 class UnknownColumns(WrongKindOfFile):

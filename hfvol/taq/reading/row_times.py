@@ -11,7 +11,7 @@ from hfvol.tables.cells import NumberReader, as_text
 from hfvol.tables.dates import DateReader
 from hfvol.tables.table import Table
 from hfvol.tables.times import TimeReader, wall_clock
-from hfvol.taq.layouts import Layout
+from hfvol.taq.reading.layouts import Layout
 
 
 class NoDate(HfvolError):

@@ -12,10 +12,10 @@ from hfvol.tables.cells import by_distinct
 from hfvol.tables.formats import open_table
 from hfvol.tables.streams import Member, WrongKindOfFile
 from hfvol.tables.table import Chunk, simplified
-from hfvol.taq import quote_layouts
-from hfvol.taq.layouts import Layout, absent_roles, places_of, taq_exchange
-from hfvol.taq.quote_layouts import ONE_SIDE_TO_A_ROW, QUOTES, side_of
-from hfvol.taq.reader import ByRole, ParsedChunk, Reader
+from hfvol.taq.reading import quote_layouts
+from hfvol.taq.reading.layouts import Layout, absent_roles, places_of, taq_exchange
+from hfvol.taq.reading.quote_layouts import ONE_SIDE_TO_A_ROW, QUOTES, side_of
+from hfvol.taq.reading.reader import ByRole, ParsedChunk, Reader
 
 _SIDES = ("bid", "ask")
 _LOBSTERS_NONE = 9_999_999_999

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from hfvol.settings import Columns
 from hfvol.tables.cells import MISSING
 from hfvol.tables.table import positions, simplified
-from hfvol.taq.layouts import LAYOUTS, OBVIOUS_NAMES, Layout, Vocabulary
-from hfvol.taq.selection import is_trade
+from hfvol.taq.reading.layouts import LAYOUTS, OBVIOUS_NAMES, Layout, Vocabulary
+from hfvol.taq.reading.selection import is_trade
 
 _FIRM_CONDITIONS = set("ABHORW")
 _BAD_MODES = {4, 7, 9, 11, 13, 14, 15, 19, 20, 27, 28}  # of monthly TAQ
