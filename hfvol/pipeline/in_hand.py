@@ -11,8 +11,8 @@ from hfvol.filters.inputs import as_floats, as_times
 from hfvol.pipeline.supply import reader_of_prices
 from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, EPOCH, SECOND, midnight
 from hfvol.settings import Settings
-from hfvol.tables.cells import SKIP_HINT
-from hfvol.tables.formats import frame_table
+from hfvol.tables.files.formats import frame_table
+from hfvol.tables.values.cells import SKIP_HINT
 from hfvol.taq.calendar import evening_before, session_of
 from hfvol.taq.raw_rows import RawRows
 from hfvol.taq.reading.reader import ANY_TICKER

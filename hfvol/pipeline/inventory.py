@@ -15,7 +15,7 @@ from hfvol.pipeline.supply import DEFAULT_DATA, WORKSPACE, Supply, data_location
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings
 from hfvol.sources.source import Source, some_of
-from hfvol.tables.streams import Member
+from hfvol.tables.files.streams import Member
 from hfvol.taq.calendar import is_trading_day, parse_day, session_of, trading_days
 from hfvol.taq.reading.reader import ANY_TICKER, Reader
 from hfvol.taq.tickers import lookup_key, normalise_ticker, spelling

@@ -9,7 +9,7 @@ from datetime import date
 from pathlib import Path
 
 from hfvol.errors import HfvolError
-from hfvol.tables.dates import day_in_name
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.reading.reader import ANY_TICKER
 
 # Marks a folder of TICKER/DAY.parquet files, where other tickers' folders need not be listed.

@@ -17,10 +17,10 @@ import polars as pl
 
 from hfvol.errors import HfvolError
 from hfvol.settings import Settings
-from hfvol.tables.dates import day_in_name
-from hfvol.tables.formats import growing_table
-from hfvol.tables.streams import MAX_LINE_BYTES, wide_encoding
-from hfvol.tables.table import Chunk, Table
+from hfvol.tables.files.formats import growing_table
+from hfvol.tables.files.streams import MAX_LINE_BYTES, wide_encoding
+from hfvol.tables.files.table import Chunk, Table
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.reading.trade_reader import TradeReader
 
 _READ_BYTES = 1 << 21

@@ -21,7 +21,7 @@ from hfvol.runtime.progress import Part, Progress
 from hfvol.settings import Settings
 from hfvol.sources.discovery import SPLIT_MARKER
 from hfvol.sources.source import Source
-from hfvol.tables.dates import day_in_name
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.raw_rows import RawRows
 from hfvol.taq.reading.reader import ANY_TICKER, IMPORT_FORMAT, Reader
 from hfvol.taq.reading.trade_reader import TradeReader

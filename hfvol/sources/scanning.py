@@ -17,10 +17,10 @@ from hfvol.runtime.clock import EPOCH
 from hfvol.runtime.progress import Part, Progress
 from hfvol.settings import Settings
 from hfvol.sources.spool import Spool, only_key
-from hfvol.tables.dates import day_in_name
-from hfvol.tables.formats import open_table
-from hfvol.tables.streams import Member, WrongKindOfFile
-from hfvol.tables.table import Table
+from hfvol.tables.files.formats import open_table
+from hfvol.tables.files.streams import Member, WrongKindOfFile
+from hfvol.tables.files.table import Table
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.reading.reader import Reader
 from hfvol.taq.reading.row_times import NoDate
 

@@ -20,7 +20,7 @@ from hfvol.sources.discovery import Discovery
 from hfvol.sources.scanning import CatalogueEntry
 from hfvol.sources.source import Source
 from hfvol.sources.spool import OutOfSpace, Spool
-from hfvol.tables.streams import Member
+from hfvol.tables.files.streams import Member
 from hfvol.taq.raw_rows import Piece
 from hfvol.taq.tickers import lookup_key
 

@@ -26,9 +26,9 @@ from hfvol.settings import Settings, values_of
 from hfvol.sources.discovery import Discovery
 from hfvol.sources.scanning import CatalogueEntry, scan_member, scan_table
 from hfvol.sources.spool import OutOfSpace, Spool
-from hfvol.tables.cells import SKIP_HINT
-from hfvol.tables.formats import frame_table
-from hfvol.tables.streams import Member, WrongKindOfFile, members_of
+from hfvol.tables.files.formats import frame_table
+from hfvol.tables.files.streams import Member, WrongKindOfFile, members_of
+from hfvol.tables.values.cells import SKIP_HINT
 from hfvol.taq.raw_rows import Piece, RawRows
 from hfvol.taq.reading.reader import ANY_TICKER, Reader
 from hfvol.taq.reading.trade_reader import TradeReader

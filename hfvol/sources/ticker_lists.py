@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from hfvol.errors import UsageError
-from hfvol.tables.formats import is_text, open_table
-from hfvol.tables.streams import Member, open_member, whole_text
-from hfvol.tables.table import simplified
+from hfvol.tables.files.formats import is_text, open_table
+from hfvol.tables.files.streams import Member, open_member, whole_text
+from hfvol.tables.files.table import simplified
 from hfvol.taq.tickers import normalise_ticker, spelling
 
 Rows = list[list[str]]

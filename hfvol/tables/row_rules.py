@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from hfvol.tables.cells import by_distinct
-from hfvol.tables.streams import WrongKindOfFile
-from hfvol.tables.table import positions, simplified
+from hfvol.tables.files.streams import WrongKindOfFile
+from hfvol.tables.files.table import positions, simplified
+from hfvol.tables.values.cells import by_distinct
 
 
 def selection(

@@ -8,14 +8,14 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.settings import Settings
-from hfvol.tables import keys
-from hfvol.tables.cells import SKIP_HINT, NumberReader, as_text, naming_the_file
-from hfvol.tables.dates import DateReader
-from hfvol.tables.formats import open_table
+from hfvol.tables.files.formats import open_table
+from hfvol.tables.files.streams import members_of
+from hfvol.tables.files.table import positions, simplified
 from hfvol.tables.row_rules import passing, selection
-from hfvol.tables.streams import members_of
-from hfvol.tables.table import positions, simplified
-from hfvol.tables.times import TimeReader, wall_clock
+from hfvol.tables.values import keys
+from hfvol.tables.values.cells import SKIP_HINT, NumberReader, as_text, naming_the_file
+from hfvol.tables.values.dates import DateReader
+from hfvol.tables.values.times import TimeReader, wall_clock
 
 _NUMBER = r"^[+-]?[\d.,]+([eE][+-]?\d+)?$"
 _DATE_NAMES = ("day", "date", "dt", "time", "datetime", "timestamp")

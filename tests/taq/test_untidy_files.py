@@ -15,7 +15,7 @@ import pytest
 import xlsxwriter
 
 import hfvol
-from hfvol.tables import json_rows
+from hfvol.tables.files import json_rows
 
 from support import DAY, cleaned, session
 

@@ -10,8 +10,8 @@ import polars as pl
 from hfvol.errors import UsageError
 from hfvol.filters.inputs import as_observations, time_index
 from hfvol.runtime.arrays import Floats
-from hfvol.tables.cells import UnreadableColumn
-from hfvol.tables.keys import date_column, written_times
+from hfvol.tables.values.cells import UnreadableColumn
+from hfvol.tables.values.keys import date_column, written_times
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import polars as pl
 from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.errors import HfvolError, UsageError
 from hfvol.settings import Settings
-from hfvol.tables.cells import as_text
+from hfvol.tables.files.table import simplified
 from hfvol.tables.series import SeriesFile
-from hfvol.tables.table import simplified
+from hfvol.tables.values.cells import as_text
 from hfvol.taq.tickers import spelling
 
 _IN_PERCENT = ("variances", "negative", "continuous")  # those that --units is about

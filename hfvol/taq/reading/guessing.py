@@ -11,10 +11,10 @@ import polars as pl
 from hfvol.errors import THE_DAY, as_options, retry_with
 from hfvol.runtime.clock import DAY, midnight
 from hfvol.settings import Settings
-from hfvol.tables.cells import NumberReader, UnreadableColumn, as_text
-from hfvol.tables.dates import DateReader, day_in_name
-from hfvol.tables.table import Table, simplified
-from hfvol.tables.times import COMPACT_STAMP, TimeReader, wall_clock
+from hfvol.tables.files.table import Table, simplified
+from hfvol.tables.values.cells import NumberReader, UnreadableColumn, as_text
+from hfvol.tables.values.dates import DateReader, day_in_name
+from hfvol.tables.values.times import COMPACT_STAMP, TimeReader, wall_clock
 from hfvol.taq.calendar import previous_days, session_of
 from hfvol.taq.reading.layouts import names_a_last_price
 from hfvol.taq.reading.selection import holds_tickers

@@ -10,10 +10,10 @@ import polars as pl
 
 from hfvol.errors import HfvolError
 from hfvol.settings import Columns
-from hfvol.tables.cells import MISSING, as_text
-from hfvol.tables.dates import day_in_name
-from hfvol.tables.streams import WrongKindOfFile
-from hfvol.tables.table import Table, positions, simplified
+from hfvol.tables.files.streams import WrongKindOfFile
+from hfvol.tables.files.table import Table, positions, simplified
+from hfvol.tables.values.cells import MISSING, as_text
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.reading.selection import is_trade
 from hfvol.taq.tickers import polygon_symbol
 

@@ -8,8 +8,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from hfvol.settings import Columns
-from hfvol.tables.cells import MISSING
-from hfvol.tables.table import positions, simplified
+from hfvol.tables.files.table import positions, simplified
+from hfvol.tables.values.cells import MISSING
 from hfvol.taq.reading.layouts import LAYOUTS, OBVIOUS_NAMES, Layout, Vocabulary
 from hfvol.taq.reading.selection import is_trade
 

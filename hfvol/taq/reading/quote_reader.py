@@ -8,10 +8,10 @@ import polars as pl
 from hfvol.errors import HfvolError, as_options
 from hfvol.remarks import Remark
 from hfvol.settings import Columns, Settings
-from hfvol.tables.cells import by_distinct
-from hfvol.tables.formats import open_table
-from hfvol.tables.streams import Member, WrongKindOfFile
-from hfvol.tables.table import Chunk, simplified
+from hfvol.tables.files.formats import open_table
+from hfvol.tables.files.streams import Member, WrongKindOfFile
+from hfvol.tables.files.table import Chunk, simplified
+from hfvol.tables.values.cells import by_distinct
 from hfvol.taq.reading import quote_layouts
 from hfvol.taq.reading.layouts import Layout, absent_roles, places_of, taq_exchange
 from hfvol.taq.reading.quote_layouts import ONE_SIDE_TO_A_ROW, QUOTES, side_of

@@ -17,11 +17,11 @@ from hfvol.remarks import Remark, from_text, note
 from hfvol.runtime.clock import DAY
 from hfvol.runtime.threads import thread_count
 from hfvol.settings import Columns, Settings, load_settings
-from hfvol.tables.cells import MISSING, NumberReader, as_text, by_distinct, naming_the_file
-from hfvol.tables.dates import day_in_name
+from hfvol.tables.files.streams import MAX_EMPTY_LINES, WrongKindOfFile, too_many_empty_lines
+from hfvol.tables.files.table import Chunk, Table
 from hfvol.tables.row_rules import passing, selection
-from hfvol.tables.streams import MAX_EMPTY_LINES, WrongKindOfFile, too_many_empty_lines
-from hfvol.tables.table import Chunk, Table
+from hfvol.tables.values.cells import MISSING, NumberReader, as_text, by_distinct, naming_the_file
+from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.calendar import evening_before
 from hfvol.taq.reading.layouts import Layout
 from hfvol.taq.reading.row_times import RowTimes

@@ -7,10 +7,10 @@ import polars as pl
 from hfvol.errors import THE_DAY, HfvolError, retry_with
 from hfvol.runtime.clock import DAY, midnight
 from hfvol.settings import Settings
-from hfvol.tables.cells import NumberReader, as_text
-from hfvol.tables.dates import DateReader
-from hfvol.tables.table import Table
-from hfvol.tables.times import TimeReader, wall_clock
+from hfvol.tables.files.table import Table
+from hfvol.tables.values.cells import NumberReader, as_text
+from hfvol.tables.values.dates import DateReader
+from hfvol.tables.values.times import TimeReader, wall_clock
 from hfvol.taq.reading.layouts import Layout
 
 

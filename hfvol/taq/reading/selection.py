@@ -6,8 +6,8 @@ import unicodedata
 import polars as pl
 
 from hfvol.errors import HfvolError, retry_with
-from hfvol.tables.cells import as_text
-from hfvol.tables.table import simplified
+from hfvol.tables.files.table import simplified
+from hfvol.tables.values.cells import as_text
 
 _EVENT_NAMES = {
     "type", "event", "eventtype", "evttype", "action", "msgtype", "messagetype", "recordtype",

@@ -7,9 +7,9 @@ import polars as pl
 from hfvol.remarks import Remark
 from hfvol.runtime.clock import DAY
 from hfvol.settings import Columns
-from hfvol.tables.cells import as_text, by_distinct
+from hfvol.tables.files.streams import WrongKindOfFile
 from hfvol.tables.row_rules import passing
-from hfvol.tables.streams import WrongKindOfFile
+from hfvol.tables.values.cells import as_text, by_distinct
 from hfvol.taq.auctions import CLOSING, OPENING
 from hfvol.taq.reading.guessing import advice
 from hfvol.taq.reading.layouts import (

@@ -15,18 +15,18 @@ from typing import Any, BinaryIO
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.tables.json_rows import JSON_START, json_frames
-from hfvol.tables.statistical import READERS, read_with_times
-from hfvol.tables.streams import (
+from hfvol.tables.files.json_rows import JSON_START, json_frames
+from hfvol.tables.files.statistical import READERS, read_with_times
+from hfvol.tables.files.streams import (
     MAX_WHOLE_BYTES,
     Member,
     WrongKindOfFile,
     most_bytes_of,
     open_member,
 )
-from hfvol.tables.table import Chunk, Table
-from hfvol.tables.text import HeaderTest, text_table
-from hfvol.tables.workbooks import sheet_as_csv
+from hfvol.tables.files.table import Chunk, Table
+from hfvol.tables.files.text import HeaderTest, text_table
+from hfvol.tables.files.workbooks import sheet_as_csv
 
 MAX_COLUMNS = 2000
 _ROWS_AT_ONCE = 250_000

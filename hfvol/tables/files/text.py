@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.tables.streams import (
+from hfvol.tables.files.streams import (
     BLOCK_BYTES,
     MAX_LINE_BYTES,
     MAX_WHOLE_BYTES,
@@ -23,7 +23,7 @@ from hfvol.tables.streams import (
     whole_text,
     wide_encoding,
 )
-from hfvol.tables.table import Chunk, Table, positions
+from hfvol.tables.files.table import Chunk, Table, positions
 
 _SEPARATORS = ",;\t|"
 _BLANKS = " "

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from hfvol.tables.cells import UnreadableColumn, as_text, is_missing
-from hfvol.tables.dates import DateReader
-from hfvol.tables.times import TimeReader
+from hfvol.tables.values.cells import UnreadableColumn, as_text, is_missing
+from hfvol.tables.values.dates import DateReader
+from hfvol.tables.values.times import TimeReader
 
 _SAMPLE = 20
 _LIKE_A_DATE = (

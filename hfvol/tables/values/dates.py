@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from hfvol.runtime.clock import midnight
-from hfvol.tables.cells import UnreadableColumn, as_text, by_distinct
+from hfvol.tables.values.cells import UnreadableColumn, as_text, by_distinct
 
 _FORMATS = (
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d%b%Y", "%d%b%y", "%d-%b-%Y", "%d-%b-%y",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from hfvol.tables.streams import Member
+from hfvol.tables.files.streams import Member
 
 
 @dataclass

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import msgspec
 import polars as pl
 
-from hfvol.tables.streams import BLOCK_BYTES, MAX_LINE_BYTES, line_blocks, too_much_text
-from hfvol.tables.table import positions
-from hfvol.tables.text import HeaderTest
+from hfvol.tables.files.streams import BLOCK_BYTES, MAX_LINE_BYTES, line_blocks, too_much_text
+from hfvol.tables.files.table import positions
+from hfvol.tables.files.text import HeaderTest
 
 JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{\]]|\{\s*")')
 

@@ -3,8 +3,8 @@
 import polars as pl
 
 from hfvol.runtime.clock import DAY, SECOND
-from hfvol.tables.cells import UnreadableColumn, as_text
-from hfvol.tables.dates import DateReader
+from hfvol.tables.values.cells import UnreadableColumn, as_text
+from hfvol.tables.values.dates import DateReader
 
 # A time is `clock` nanoseconds after the midnight `date`, in a zone `offset` ahead of UTC.
 # `date` and `offset` are null where the cell does not say, and `clock` where it is unreadable.
