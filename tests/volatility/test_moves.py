@@ -6,7 +6,7 @@ import pytest
 
 import hfvol
 from hfvol.pipeline.in_memory import cleaned_day
-from hfvol.volatility import move_test
+from hfvol.volatility import move_statistic
 from hfvol.volatility.daily.headline import measure_headline
 from hfvol.volatility.daily.moves import find_moves
 from hfvol.volatility.daily.robust_price import robust_price
@@ -121,7 +121,7 @@ def test_the_scan_finds_what_a_search_of_every_horizon_finds():
     seconds, path = np.cumsum(rng.exponential(2, count)), np.cumsum(rng.standard_t(2, count))
     first_trades = np.cumsum(rng.zipf(2, count + 1))
     backgrounds = rng.uniform(0.1, 1, (count, 3))
-    steps = move_test.Steps(path, seconds, first_trades, backgrounds, np.zeros(9, np.int64))
+    steps = move_statistic.Steps(path, seconds, first_trades, backgrounds, np.zeros(9, np.int64))
     for last in range(1, count):
         expected = [0.0]
         for horizon in 2 ** np.arange(9):
@@ -132,7 +132,7 @@ def test_the_scan_finds_what_a_search_of_every_horizon_finds():
             variance = max(rate * time, flood, 1.5 * per_trade * trades.max()) + noise
             z = (path[last] - path[first]) / np.sqrt(variance)
             expected.append(z if abs(z) > 2 else 0)
-        found = move_test.strongest_move(steps, 0, last, path[last], 2.0)[0]
+        found = move_statistic.strongest_move(steps, 0, last, path[last], 2.0)[0]
         assert found == pytest.approx(max(expected, key=abs))
 
 

@@ -14,7 +14,7 @@ from hfvol.runtime.arrays import Booleans, Floats, Integers
 from hfvol.runtime.kernels import kernel
 from hfvol.volatility.daily.robust_price import NEIGHBOURS, RobustPrice
 from hfvol.volatility.daily.two_lags import choose_lags, overlapping_returns
-from hfvol.volatility.move_test import (
+from hfvol.volatility.move_statistic import (
     HORIZONS,
     SETTLING_SECONDS,
     Background,

@@ -22,7 +22,7 @@ from hfvol.volatility.daily.two_lags import (
     overlapping_returns,
     two_lag_variance,
 )
-from hfvol.volatility.move_test import SETTLING_SECONDS
+from hfvol.volatility.move_statistic import SETTLING_SECONDS
 
 _CLOCK_SHARE = 1 / 3  # of the estimate in clock time; the best mix against real midquotes
 _TICKS_PER_STEP = 4  # of that clock

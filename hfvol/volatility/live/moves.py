@@ -11,7 +11,7 @@ from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.daily.two_lags import two_lag_variance
 from hfvol.volatility.daily.variation import Variation
 from hfvol.volatility.live.level import RunningSteps, most_steps
-from hfvol.volatility.move_test import (
+from hfvol.volatility.move_statistic import (
     HORIZONS,
     SETTLING_SECONDS,
     Background,
