@@ -1,6 +1,6 @@
 """A day's large moves: when each began and ended, and how much of it lasted.
 
-`move_test` raises the alarms. Here the alarms of one event become one move, and the price in the
+`move_statistic` raises the alarms. Here the alarms of one event become one move, and the price in the
 two minutes after it tells a jump from a reversal. The jumps table, the headline and the spot path
 all rest on these moves.
 """
