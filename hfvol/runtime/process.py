@@ -4,8 +4,10 @@ import atexit
 import gc
 import os
 import signal
+import socket
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -19,27 +21,43 @@ def interrupted() -> bool:
 
 
 def watch_for_ctrl_c() -> None:
-    """The compiler's callbacks swallow KeyboardInterrupt, so a timer sees that the process ends."""
+    """See that Ctrl-C ends the process within seconds, whatever its main thread is doing.
 
-    def end() -> None:
-        from hfvol.runtime.files import abandon_writes
+    Python runs a signal's handler only when the main thread is back in the interpreter, and the
+    compiler's callbacks swallow KeyboardInterrupt. So another thread hears of the signal too.
+    """
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        return
 
-        abandon_writes()
-        if sys.stderr.isatty():
-            os.write(2, b"\x1b[?25h\n")  # the cursor, which a progress bar hides
-        os._exit(130)
-
-    def on_ctrl_c(*_: Any) -> None:
-        if not _ctrl_c.is_set():
+    def unwind(*_: Any) -> None:
+        if not _ctrl_c.is_set():  # a second one must not stop the tidying up
             _ctrl_c.set()
             sys.unraisablehook, threading.excepthook = (lambda _: None), (lambda _: None)
-            timer = threading.Timer(_SECONDS_TO_UNWIND, end)
-            timer.daemon = True
-            timer.start()
             raise KeyboardInterrupt
 
-    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
-        signal.signal(signal.SIGINT, on_ctrl_c)
+    signal.signal(signal.SIGINT, unwind)
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach(), warn_on_full_buffer=False)
+    threading.Thread(target=_end_after_ctrl_c, args=(receiver,), daemon=True).start()
+
+
+def _end_after_ctrl_c(signals: socket.socket) -> None:
+    from hfvol.runtime.files import abandon_writes
+
+    while signal.SIGINT not in signals.recv(16):
+        pass
+    deadline = time.monotonic() + _SECONDS_TO_UNWIND
+    while time.monotonic() < deadline:
+        if hasattr(signal, "pthread_kill") and not interrupted():
+            # Importing polars makes the system resume a wait after Ctrl-C. This ends the wait.
+            signal.siginterrupt(signal.SIGINT, True)
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        time.sleep(0.05)
+    abandon_writes()
+    if sys.stderr.isatty():
+        os.write(2, b"\x1b[?25h\n")  # the cursor, which a progress bar hides
+    os._exit(130)
 
 
 def tune_process() -> None:
