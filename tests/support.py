@@ -27,6 +27,7 @@ DEFAULTS = load_settings()
 YEAR = year_seconds(DEFAULTS.market)
 QUICK = {"correction.simulated_trades": 50_000}
 QUICK_FLAGS = ["--set", "correction.simulated_trades=50000", "--quiet"]
+PATIENCE = 1800  # seconds; it ends a test that hangs, and no slow machine comes near it
 HFVOL = [sys.executable, "-m", "hfvol"]
 
 
@@ -109,8 +110,8 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)

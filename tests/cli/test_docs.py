@@ -14,7 +14,7 @@ import typer
 
 from hfvol.cli import app
 
-from support import DAY, ROOT, free_port, make, write_days
+from support import DAY, PATIENCE, ROOT, free_port, make, write_days
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These would run the tests within the tests, or take many minutes: make only checks the recipe.
@@ -65,7 +65,7 @@ def run_script(*command):
     with Path("script.log").open("w") as log:
         script = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
     try:
-        assert script.wait(180) == 0, Path("script.log").read_text()
+        assert script.wait(PATIENCE) == 0, Path("script.log").read_text()
     finally:
         with suppress(ProcessLookupError):
             os.killpg(script.pid, signal.SIGKILL)

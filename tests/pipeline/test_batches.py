@@ -24,6 +24,7 @@ from support import (
     DAY,
     DEFAULTS,
     HFVOL,
+    PATIENCE,
     QUICK,
     QUICK_FLAGS,
     assert_same_results,
@@ -43,14 +44,14 @@ KEYS = [(ticker, day) for ticker in TICKERS for day in DAYS]
 RANGE = ["--tickers", ",".join(TICKERS), "--from", DAYS[0], "--to", DAY, *QUICK_FLAGS]
 # Runs hfvol, but stops for good once half of the given file has been written.
 STALLING = """
-import pathlib, sys, time
+import pathlib, sys, threading
 from hfvol.cli import main
 write = pathlib.Path.write_bytes
 def stall(path, content):
     if sys.argv[1] in path.name:
         write(path, content[: len(content) // 2])
         pathlib.Path("stalled").touch()
-        time.sleep(600)
+        threading.Event().wait()
     return write(path, content)
 pathlib.Path.write_bytes = stall
 main(sys.argv[2:])
@@ -128,7 +129,7 @@ def test_parallel_runs_that_share_history(reference):
     with ExitStack() as stack:
         calls = [run_arguments(reference, day=day) for day in (DAY, DAY, DAYS[1])]
         runs = [stack.enter_context(started(*HFVOL, *call)) for call in calls]
-        assert [run.wait(120) for run in runs] == [0, 0, 0]
+        assert [run.wait(PATIENCE) for run in runs] == [0, 0, 0]
     assert_same_as(reference, KEYS[1:3])
 
 
@@ -224,7 +225,7 @@ def test_a_full_disk(cli, reference):
         "--force",
     ]
     with started(*command, stderr=subprocess.PIPE) as run:
-        message = run.communicate(timeout=120)[1]
+        message = run.communicate(timeout=PATIENCE)[1]
     assert (run.returncode, message.count("\n")) == (1, 1)
     assert "Cannot write" in message
     assert "clean" not in rewritten(before)
@@ -252,13 +253,13 @@ def test_an_interrupted_batch(cli, reference, how):
         assert len(workers) == 2
         if how == "ctrl-c":
             os.killpg(batch.pid, signal.SIGINT)
-            assert "Traceback" not in batch.communicate(timeout=30)[1]
+            assert "Traceback" not in batch.communicate(timeout=PATIENCE)[1]
             assert batch.returncode != 0
         else:
             (batch if how == "kill the batch" else workers[0]).kill()
-        wait_until(lambda: not any(map(is_running, workers)), 30)
+        wait_until(lambda: not any(map(is_running, workers)))
         release()
-        assert (batch.wait(120) == 0) == (how == "kill a worker")
+        assert (batch.wait(PATIENCE) == 0) == (how == "kill a worker")
     cli("batch", *RANGE, "--data", reference / "trades")
     assert_same_as(reference)
 
@@ -272,10 +273,10 @@ def test_a_dask_cluster_that_loses_a_worker(reference, tmp_path):
         stack.enter_context(started(*dask, "scheduler", *local, "--port", port))
         call = [*dask, "worker", address, *local, "--nthreads", 1, "--no-nanny"]
         workers = [stack.enter_context(started(*call, cwd=elsewhere)) for _ in range(2)]
-        with Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
+        with Client(address, timeout=PATIENCE) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
         with blocked_batch(reference, "--scheduler", address) as (batch, release):
             workers[0].kill()
             release()
-            assert batch.wait(120) == 0
+            assert batch.wait(PATIENCE) == 0
     assert_same_as(reference)

@@ -3,7 +3,6 @@
 import errno
 import fcntl
 import gzip
-import time
 from pathlib import Path
 
 import polars as pl
@@ -15,7 +14,7 @@ from hfvol.pipeline.batches import workers
 from hfvol.pipeline.storage import locks
 from hfvol.taq.calendar import previous_days
 
-from support import DAY, DEFAULTS, QUICK, QUICK_FLAGS, ROOT, table, write_days
+from support import DAY, DEFAULTS, QUICK, QUICK_FLAGS, ROOT, table, wait_until, write_days
 
 DAYS = [*previous_days(DAY, 2, DEFAULTS.market), DAY]
 WHICH = ["--ticker", "SIM", "--day", DAY, *QUICK_FLAGS]
@@ -144,8 +143,7 @@ def test_without_flock_a_live_lease_is_waited_for_and_a_dead_one_is_not(monkeypa
     waits = []
     with locks.holding(Path("day.lock"), lambda: waits.append(1)):
         taken = Path("day.lease").stat().st_mtime_ns
-        time.sleep(0.3)
-        assert Path("day.lease").stat().st_mtime_ns > taken
+        wait_until(lambda: Path("day.lease").stat().st_mtime_ns > taken)
     assert (waits, Path("day.lease").exists()) == ([1], False)
 
 

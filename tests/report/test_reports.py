@@ -15,7 +15,7 @@ from hfvol.analysis.many_days import published_results
 from hfvol.analysis.tuning import GRIDS
 from hfvol.sources.ticker_lists import read_ticker_list
 
-from support import DAY, QUICK_FLAGS, ROOT, make, require, table, write_days
+from support import DAY, PATIENCE, QUICK_FLAGS, ROOT, make, require, table, write_days
 
 HOSTILE = r"<script>alert(1)</script> $\frac{ & _"
 WHICH = ["--ticker", "SIM", "--day", DAY, *QUICK_FLAGS]
@@ -121,6 +121,6 @@ def test_chromium_shows_every_image_and_logs_nothing(cli, data, tmp_path):
         page,
     ]
     command.append("--host-resolver-rules=MAP * ~NOTFOUND")
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=True)
     assert "CONSOLE" not in result.stderr  # the page's policy makes any request a console error
     assert len(re.findall(rb"/Width 1300\b", Path("page.pdf").read_bytes())) >= 8

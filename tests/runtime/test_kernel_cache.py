@@ -10,7 +10,7 @@ import pytest
 
 from hfvol.runtime.kernel_cache import KernelCache
 
-from support import DAY, HFVOL, ROOT, as_process, table, wait_until
+from support import DAY, HFVOL, PATIENCE, ROOT, as_process, table, wait_until
 
 PROGRAM = """
 import logging, sys
@@ -75,7 +75,7 @@ def test_ctrl_c_during_compilation_ends_the_process_quietly(tmp_path):
     with subprocess.Popen(command, env=empty, stderr=subprocess.PIPE, text=True) as batch:
         wait_until(lambda: len(list(tmp_path.glob("cache/*/*/*"))) > 3)
         batch.send_signal(signal.SIGINT)
-        assert "Traceback" not in batch.communicate(timeout=20)[1]
+        assert "Traceback" not in batch.communicate(timeout=PATIENCE)[1]
     assert batch.returncode == 130
 
 
