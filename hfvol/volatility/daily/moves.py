@@ -1,8 +1,8 @@
 """A day's large moves: when each began and ended, and how much of it lasted.
 
-`move_statistic` raises the alarms. Here the alarms of one event become one move, and the price in the
-two minutes after it tells a jump from a reversal. The jumps table, the headline and the spot path
-all rest on these moves.
+`move_statistic` raises the alarms. Here the alarms of one event become one move, and the price in
+the two minutes after it tells a jump from a reversal. The jumps table, the headline and the spot
+path all rest on these moves.
 """
 
 import math
