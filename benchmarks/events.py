@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.runner import Runner
-from hfvol.pipeline.supply import Supply
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.running.runner import Runner
 from hfvol.runtime.clock import SECOND
 from hfvol.settings import load_settings
 from hfvol.volatility.daily.headline import measure_headline

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hfvol.analysis.studies.accuracy import CASES
-from hfvol.pipeline.in_memory import cleaned_day
+from hfvol.pipeline.running.simulated_days import cleaned_day
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import load_settings
 from hfvol.volatility.daily.headline import measure_headline

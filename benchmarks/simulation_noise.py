@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.day import complete_day, open_runner
+from hfvol.pipeline.running.day import complete_day, open_runner
 from hfvol.pipeline.stages.correction import CORRECTION
 from hfvol.settings import load_settings, return_lags
 from hfvol.volatility.signature.correction import Correction

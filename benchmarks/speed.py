@@ -14,7 +14,7 @@ import polars as pl
 
 import hfvol
 from hfvol.filters import Exponential, Huber, Median, estimate
-from hfvol.pipeline.day import complete_day, open_runner
+from hfvol.pipeline.running.day import complete_day, open_runner
 from hfvol.pipeline.stages import DAILY_TABLES
 from hfvol.pipeline.storage.parquet import StoredTable, write_table
 from hfvol.settings import load_settings

@@ -14,9 +14,9 @@ from hfvol.version import __version__
 
 if TYPE_CHECKING:
     from hfvol.analysis.covariances import covariance
-    from hfvol.analysis.forecasting.forecasts import forecast
     from hfvol.analysis.prices import prices
     from hfvol.api.day import Day, diagnostics, measure, run
+    from hfvol.api.forecast import forecast
     from hfvol.api.live import Live
 
 __all__ = [
@@ -42,7 +42,7 @@ _HOMES = {
     "Live": "api.live",
     "diagnostics": "api.day",
     "covariance": "analysis.covariances",
-    "forecast": "analysis.forecasting.forecasts",
+    "forecast": "api.forecast",
 }
 
 

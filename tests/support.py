@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from hfvol.pipeline.day import run_stage
+from hfvol.pipeline.running.day import run_stage
 from hfvol.settings import load_settings
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.tapes import simulate_day

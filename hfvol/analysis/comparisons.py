@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from hfvol.pipeline.day_tables import DayTables
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.price_filters import earlier_residuals
 from hfvol.pipeline.stages.spot import spot_contributions, spot_model
 from hfvol.runtime.arrays import Floats

@@ -12,12 +12,12 @@ import polars as pl
 
 from hfvol.analysis.covariance_result import Covariance, sum_over_days
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.day_tables import DayTables
-from hfvol.pipeline.inventory import Choice
-from hfvol.pipeline.many_tickers import TickerDays
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.results.marks import record_days
+from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.running.many_tickers import TickerDays
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.storage.parquet import fingerprint_of
-from hfvol.pipeline.summaries.out_of_date import record_days
-from hfvol.pipeline.summaries.summary import Summary
 from hfvol.remarks import Remark, WarningTally, labelled
 from hfvol.runtime.arrays import Floats
 from hfvol.runtime.progress import Progress, silent

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.day_results import DayResults
 from hfvol.pipeline.quoted_day import QuotedDay
+from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.storage.parquet import fingerprint_of, write_table
 from hfvol.runtime.arrays import Floats, dot
 from hfvol.volatility.daily.two_lags import overlapping_squares

@@ -13,15 +13,15 @@ from msgspec.structs import asdict, replace
 from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.tuning import best_offset
 from hfvol.errors import HfvolError
-from hfvol.pipeline.day import complete_day
-from hfvol.pipeline.day_results import DayResults
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.running.day import complete_day
+from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages.clean import CleanResults
 from hfvol.pipeline.stages.price_filters import HuberResults
 from hfvol.pipeline.stages.residuals import NoiseResults
 from hfvol.pipeline.stages.spot import SpotResults
-from hfvol.pipeline.summaries.summary import Summary
-from hfvol.pipeline.supply import Supply
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.progress import Progress
 from hfvol.settings import Settings, presets_folder

@@ -12,12 +12,12 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.day import failure_path
+from hfvol.pipeline.results.overnight import split_warnings
+from hfvol.pipeline.results.summary import Summary, read_summary, stored_summary
+from hfvol.pipeline.running.day import failure_path
 from hfvol.pipeline.stages import settings_of_all_stages
 from hfvol.pipeline.stages.clean import CleanResults
 from hfvol.pipeline.storage.parquet import NotUsable, fingerprint_of
-from hfvol.pipeline.summaries.overnight import split_warnings
-from hfvol.pipeline.summaries.summary import Summary, read_summary, stored_summary
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import day_before
 from hfvol.taq.tickers import folder_name

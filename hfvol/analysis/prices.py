@@ -13,10 +13,10 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.filters.inputs import require_one_of
-from hfvol.pipeline.day_tables import DayTables, frame_of
-from hfvol.pipeline.inventory import Choice
-from hfvol.pipeline.many_tickers import TickerDays
-from hfvol.pipeline.summaries.summary import Summary
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.running.many_tickers import TickerDays
+from hfvol.pipeline.stages.day_tables import DayTables, frame_of
 from hfvol.remarks import Remark, WarningTally
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.progress import Progress, silent

@@ -15,8 +15,8 @@ import polars as pl
 from msgspec.structs import replace
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.day_tables import DayTables
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.price_filters import earlier_residuals
 from hfvol.pipeline.stages.spot import spot_contributions, spot_model
 from hfvol.runtime.arrays import Floats

@@ -1,1 +1,1 @@
-"""The classes and functions that Python users call for a day."""
+"""The public functions and classes, which `hfvol` exports."""

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hfvol.pipeline.day import complete_day, day_in_memory, open_runner
-from hfvol.pipeline.day_results import DayResults
-from hfvol.pipeline.in_hand import rows_in_hand
-from hfvol.pipeline.in_memory import results_in_memory
-from hfvol.pipeline.inventory import Choice
+from hfvol.pipeline.inputs.arrays import rows_in_hand
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.running.day import complete_day, day_in_memory, open_runner
+from hfvol.pipeline.running.simulated_days import results_in_memory
 from hfvol.pipeline.stages import stages_for
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day

@@ -11,9 +11,9 @@ import numpy as np
 
 from hfvol.errors import UsageError
 from hfvol.filters.inputs import as_floats
-from hfvol.pipeline.day import open_runner
+from hfvol.pipeline.inputs.times import WallClock
 from hfvol.pipeline.live.live_day import LiveDay, Update
-from hfvol.pipeline.live.times import WallClock
+from hfvol.pipeline.running.day import open_runner
 from hfvol.remarks import labelled
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day

@@ -9,7 +9,7 @@ from typer import Option
 from hfvol.errors import UsageError
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.inventory import Choice
+    from hfvol.pipeline.inputs.inventory import Choice
     from hfvol.settings import Settings
 
 DEFAULT_OUT = Path("out")
@@ -98,7 +98,7 @@ def choice_from(
     first: str | None,
     last: str | None,
 ) -> "Choice":
-    from hfvol.pipeline.inventory import Choice
+    from hfvol.pipeline.inputs.inventory import Choice
 
     if "" in (day, first, last):
         raise UsageError("A day is empty. Is a shell variable not set?")
@@ -108,7 +108,7 @@ def choice_from(
 def days_from(
     day: str | None, first: str | None, last: str | None, settings: "Settings"
 ) -> list[date]:
-    from hfvol.pipeline.inventory import Choice
+    from hfvol.pipeline.inputs.inventory import Choice
 
     if days := Choice((), day, first, last).named_days(settings):
         return days

@@ -7,7 +7,7 @@ import polars as pl
 from rich.text import Text
 
 from hfvol.cli.terminal import plain_table, results
-from hfvol.pipeline.day_results import DayResults
+from hfvol.pipeline.results.day_results import DayResults
 from hfvol.report.wording import classical_volatilities, day_facts, headline_text
 from hfvol.settings import Settings, values_of
 

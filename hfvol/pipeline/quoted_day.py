@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.day_tables import DayTables
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.remarks import Remark
 from hfvol.runtime.arrays import Integers
 from hfvol.runtime.clock import SECOND

@@ -5,7 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from hfvol.errors import UsageError
-from hfvol.pipeline.day_results import DayResults
+from hfvol.pipeline.results.day_results import DayResults
 from hfvol.report.wording import day_facts, headline_text
 
 if TYPE_CHECKING:

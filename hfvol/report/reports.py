@@ -16,11 +16,11 @@ from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.forecasting.result import Forecast
 from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.many_days import Sketch
-from hfvol.pipeline.day_results import DayResults
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.marks import record_days
 from hfvol.pipeline.stages.clean import CleanResults
 from hfvol.pipeline.stages.price_filters import HuberResults
 from hfvol.pipeline.storage.parquet import fingerprint_of
-from hfvol.pipeline.summaries.out_of_date import record_days
 from hfvol.remarks import labelled
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures.comparisons import comparison_pictures

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.stages.classical import ClassicalResults
-from hfvol.pipeline.summaries.summary import Summary
 from hfvol.remarks import labelled
 
 if TYPE_CHECKING:  # they load numba

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy.signal import lfilter
 
 import hfvol
-from hfvol.analysis.forecasting.forecasts import MODELS
+from hfvol.api.forecast import MODELS
 
 from support import QUICK, ROOT, write_days
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hfvol.analysis.tuning import GRIDS, MixtureDay, best_mixture, tune
-from hfvol.pipeline.day import open_runner
+from hfvol.pipeline.running.day import open_runner
 from hfvol.settings import load_settings
 from hfvol.volatility import tuning_losses
 from hfvol.volatility.filtering.direction import outlier_direction

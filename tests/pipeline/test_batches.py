@@ -15,7 +15,7 @@ from distributed import Client
 from filelock import FileLock
 
 import hfvol
-from hfvol.pipeline.batches.batch import _chains
+from hfvol.pipeline.running.batch import _chains
 from hfvol.pipeline.stages import DAILY_TABLES
 from hfvol.sources import source
 from hfvol.taq.calendar import previous_days

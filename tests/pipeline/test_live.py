@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.in_memory import cleaned_day
+from hfvol.pipeline.running.simulated_days import cleaned_day
 from hfvol.sources.feed import Feed, followed
 from hfvol.volatility.daily.headline import measure_headline
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import hfvol
-from hfvol.pipeline.batches import workers
+from hfvol.pipeline.running import workers
 from hfvol.pipeline.storage import locks
 from hfvol.taq.calendar import previous_days
 

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import STAGE_OF, STAGES
-from hfvol.pipeline.supply import Supply
 from hfvol.taq.calendar import previous_days
 
 from support import (

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.in_memory import cleaned_day
+from hfvol.pipeline.running.simulated_days import cleaned_day
 from hfvol.volatility import move_statistic
 from hfvol.volatility.daily.headline import measure_headline
 from hfvol.volatility.daily.moves import find_moves

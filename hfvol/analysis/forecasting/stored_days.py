@@ -11,10 +11,10 @@ import polars as pl
 from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.panel import build_panel
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.batches.batch import run_batch
-from hfvol.pipeline.inventory import Choice
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.results.summary import stored_summary
+from hfvol.pipeline.running.batch import run_batch
 from hfvol.pipeline.stages import stages_for
-from hfvol.pipeline.summaries.summary import stored_summary
 from hfvol.runtime.progress import Progress
 from hfvol.settings import Settings
 from hfvol.taq.calendar import trading_days

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.pipeline.day_tables import DayTables, Table
-from hfvol.pipeline.in_memory import cleaned_day, compute
+from hfvol.pipeline.running.simulated_days import cleaned_day, compute
+from hfvol.pipeline.stages.day_tables import DayTables, Table
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map

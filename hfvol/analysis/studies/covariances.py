@@ -8,7 +8,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from hfvol.analysis.covariances import Stock, estimate_day
-from hfvol.pipeline.in_memory import cleaned_day, summary_of
+from hfvol.pipeline.running.simulated_days import cleaned_day, summary_of
 from hfvol.pipeline.stages import stages_for
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.pipeline.in_memory import cleaned_day
+from hfvol.pipeline.running.simulated_days import cleaned_day
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings

@@ -60,7 +60,7 @@ def report(
     from hfvol.analysis.comparisons import compare_choices
     from hfvol.analysis.many_days import sketch_days
     from hfvol.cli.terminal import fail_if_any, progress, warn
-    from hfvol.pipeline.day import complete_day, open_runner
+    from hfvol.pipeline.running.day import complete_day, open_runner
     from hfvol.report.figures.thinning import extremes
     from hfvol.report.reports import day_report, range_report
 
@@ -125,7 +125,7 @@ def tune(
     from hfvol.analysis import tuning
     from hfvol.cli.screen import show_tuning
     from hfvol.cli.terminal import progress, warn
-    from hfvol.pipeline.day import open_runner
+    from hfvol.pipeline.running.day import open_runner
     from hfvol.runtime.files import write_whole
     from hfvol.tables.export import save_result
     from hfvol.taq.tickers import folder_name, normalise_ticker

@@ -45,7 +45,7 @@ def batch(
     With --set output.keep=daily no per-trade file is kept.
     """
     from hfvol.cli.terminal import fail_if_any, note, progress, warn
-    from hfvol.pipeline.batches.batch import run_batch
+    from hfvol.pipeline.running.batch import run_batch
 
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster has its own workers.")
@@ -109,7 +109,7 @@ def panel(
     """
     from hfvol.analysis.panel import build_panel
     from hfvol.cli.terminal import fail_if_any, progress, warn
-    from hfvol.pipeline.summaries.out_of_date import record_days
+    from hfvol.pipeline.results.marks import record_days
     from hfvol.runtime.files import write_whole
     from hfvol.tables.export import as_csv, label_of, save_result
     from hfvol.taq.calendar import parse_day

@@ -40,7 +40,7 @@ def list_(
     """
     from hfvol.cli.screen import show_inventory
     from hfvol.cli.terminal import progress, warn
-    from hfvol.pipeline.inventory import take_inventory
+    from hfvol.pipeline.inputs.inventory import take_inventory
     from hfvol.taq.reading.quote_reader import QuoteReader
     from hfvol.taq.reading.trade_reader import TradeReader
 
@@ -212,6 +212,6 @@ def _show(result: "Imported", destination: Path) -> None:
 
 
 def _destination(folder: str | None, settings: "Settings") -> Path:
-    from hfvol.pipeline.supply import DEFAULT_DATA, data_location
+    from hfvol.pipeline.inputs.supply import DEFAULT_DATA, data_location
 
     return Path(data_location(folder, settings) or DEFAULT_DATA).expanduser()

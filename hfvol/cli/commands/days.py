@@ -44,7 +44,7 @@ def run(
     """
     from hfvol.cli.screen import show_day
     from hfvol.cli.terminal import note, progress, warn
-    from hfvol.pipeline.day import complete_day, open_runner
+    from hfvol.pipeline.running.day import complete_day, open_runner
 
     if report and only:
         raise UsageError("A report needs every stage. Leave out --only or --report.")
@@ -98,7 +98,7 @@ def _add_stage_command(name: str, purpose: str) -> None:
         quiet: options.Quiet = False,
     ) -> None:
         from hfvol.cli.terminal import note, progress, warn
-        from hfvol.pipeline.day import run_stage
+        from hfvol.pipeline.running.day import run_stage
         from hfvol.remarks import notes_in, warnings_in
         from hfvol.taq.calendar import parse_day
 

@@ -92,7 +92,8 @@ def forecast(
     """
     import polars as pl
 
-    from hfvol.analysis.forecasting import files, forecasts, stored_days
+    from hfvol.analysis.forecasting import files, stored_days
+    from hfvol.api.forecast import forecast as forecast_series
     from hfvol.cli.terminal import fail_if_any, progress, warn
     from hfvol.tables.export import save_table
     from hfvol.taq.calendar import parse_day
@@ -128,7 +129,7 @@ def forecast(
         for number, series in enumerate(found):
             show(f"{number:,} of {len(found):,} series")
             try:
-                results.append((series, forecasts.forecast(**series.arguments, **how)))
+                results.append((series, forecast_series(**series.arguments, **how)))
             except UsageError:
                 raise
             except HfvolError as error:

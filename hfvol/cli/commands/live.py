@@ -59,9 +59,9 @@ def live(
     """
     from hfvol.cli import live_screen
     from hfvol.cli.terminal import progress, show_notices, warn
-    from hfvol.pipeline.day import open_runner
     from hfvol.pipeline.live import watching
     from hfvol.pipeline.live.live_day import LiveDay
+    from hfvol.pipeline.running.day import open_runner
     from hfvol.simulation.tapes import DEMO_DAY
     from hfvol.sources.feed import Feed, followed, piped
     from hfvol.taq.calendar import parse_day, session_of

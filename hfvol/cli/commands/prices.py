@@ -41,8 +41,8 @@ def prices(
 
     from hfvol.analysis.prices import PriceSampler
     from hfvol.cli.terminal import progress, warn
+    from hfvol.pipeline.results.marks import record_days
     from hfvol.pipeline.storage.parquet import fingerprint_of
-    from hfvol.pipeline.summaries.out_of_date import record_days
     from hfvol.remarks import labelled
     from hfvol.tables.export import save_in_pieces
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.day_tables import DayTables
-from hfvol.pipeline.demo import DEMO_DIGEST
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.demo import DEMO_DIGEST
+from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.price_filters import SCALE, earlier_residuals
 from hfvol.pipeline.stages.spot import SPOT, spot_model
 from hfvol.runtime.arrays import Booleans, Floats, Integers

@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.day_tables import DayTables
 from hfvol.pipeline.live.live_day import LiveDay, Update
 from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import DAY, EPOCH, SECOND, midnight
 from hfvol.settings import Settings

@@ -8,7 +8,7 @@ from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 from hfvol.remarks import Remark
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
 
 
 class ClassicalResults(Results, frozen=True):
@@ -27,7 +27,7 @@ class ClassicalResults(Results, frozen=True):
 
 
 def _classical(day: DayTables) -> Output[Notes]:
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.volatility.daily.classical import classical_measures
 
     rows: list[dict[str, Any]] = []

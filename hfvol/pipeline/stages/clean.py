@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
-from hfvol.pipeline.loading import load_numba
+from hfvol.pipeline.numba_loading import load_numba
 from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 from hfvol.remarks import note
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.taq.cleaning import CleanDay
 
 
@@ -73,7 +73,7 @@ def _clean(day: DayTables) -> Output[CleanNotes]:
 def _midpoints_as_trades(day: DayTables) -> CleanDay:
     """A row for each change of the best quotes. Those of sizes alone show that a price held."""
     load_numba()
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.taq.best_quotes import best_quotes, telling_midpoints
     from hfvol.taq.cleaning import clean_trades
 

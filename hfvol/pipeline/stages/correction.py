@@ -9,7 +9,7 @@ from hfvol.pipeline.stages.definition import Notes, Output, Stage
 from hfvol.settings import return_lags
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.volatility.signature.correction import Correction
 
 _MOST_SIMULATED_TRADES = 3_000_000_000
@@ -20,7 +20,7 @@ class CorrectionNotes(Notes, frozen=True):
 
 
 def _correction(day: DayTables) -> Output[CorrectionNotes]:
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.volatility.signature.correction import Correction, simulation_level
 
     settings, thresholds = day.settings, day.array("scale", "threshold")

@@ -14,7 +14,7 @@ from hfvol.settings import UNSTATED, Settings, return_lags, values_of
 if TYPE_CHECKING:
     import polars as pl
 
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.pipeline.storage.parquet import Provenance
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
 
 
 class HeadlineResults(Results, frozen=True):
@@ -46,7 +46,7 @@ class HeadlineNotes(Notes, frozen=True):
 
 
 def _headline(day: DayTables) -> Output[HeadlineNotes]:
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
 
     tape, headline = day.tape, day.headline
     if not isinstance(lag := day.settings.headline.lag, str):

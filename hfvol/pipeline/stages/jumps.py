@@ -10,7 +10,7 @@ from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 from hfvol.pipeline.stages.headline import HEADLINE
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.volatility.daily.moves import Move
 
 

@@ -11,7 +11,7 @@ from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 from hfvol.remarks import Remark, note
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.runtime.arrays import Floats
 
 _FEWEST_HALF_LIVES = 100  # in a day

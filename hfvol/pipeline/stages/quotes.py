@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 
-from hfvol.pipeline.loading import load_numba
+from hfvol.pipeline.numba_loading import load_numba
 from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 from hfvol.remarks import note
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
 
 
 class QuotesResults(Results, frozen=True):

@@ -9,7 +9,7 @@ import msgspec
 from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
 
 
 def _direction(day: DayTables) -> Output[Notes]:
@@ -57,7 +57,7 @@ class NoiseResults(Results, frozen=True):
 def _noise(day: DayTables) -> Output[Notes]:
     import numpy as np
 
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.volatility.filtering import noise
 
     trades, filtered = noise.cents(day.tape.log_prices), 100 * day.array("huber", "price")

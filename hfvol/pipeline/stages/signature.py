@@ -9,7 +9,7 @@ from hfvol.pipeline.stages.definition import Notes, Output, Stage
 from hfvol.settings import return_lags
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
 
 
 class SignatureNotes(Notes, frozen=True):
@@ -23,7 +23,7 @@ class SignatureNotes(Notes, frozen=True):
 def _signature(day: DayTables) -> Output[SignatureNotes]:
     import numpy as np
 
-    from hfvol.pipeline.day_tables import frame_of
+    from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.volatility.signature.correction import column_name
     from hfvol.volatility.signature.sums import HUBER, WINDOW_SECONDS, signature
     from hfvol.volatility.spot.model import compact, spot_lag

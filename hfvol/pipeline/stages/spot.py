@@ -12,7 +12,7 @@ from hfvol.pipeline.stages.signature import SIGNATURE
 from hfvol.remarks import Remark, note
 
 if TYPE_CHECKING:
-    from hfvol.pipeline.day_tables import DayTables
+    from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.runtime.arrays import Floats
     from hfvol.volatility.spot.model import SpotModel
 

@@ -1,1 +1,1 @@
-"""What is kept in OUT, and how it stays whole and honest."""
+"""Where results are kept: in OUT, as checked files under locks, or in memory."""

@@ -7,14 +7,14 @@ from typing import Any
 
 import msgspec
 
-from hfvol.pipeline.day_tables import DayTables
-from hfvol.pipeline.demo import DEMO_DIGEST
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.demo import DEMO_DIGEST
+from hfvol.pipeline.results.overnight import split_warnings
+from hfvol.pipeline.results.summary import About, Summary, write_summary
+from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import STAGES, settings_of_all_stages
 from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.price_filters import MEDIAN, SCALE
-from hfvol.pipeline.summaries.overnight import split_warnings
-from hfvol.pipeline.summaries.summary import About, Summary, write_summary
 from hfvol.remarks import Remark
 from hfvol.taq.calendar import day_before, previous_days
 from hfvol.version import FORMAT, METHOD, __version__

@@ -15,13 +15,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hfvol.errors import HfvolError, describe
-from hfvol.pipeline.absences import present_days
-from hfvol.pipeline.batches.workers import DaskWorkers, LocalWorkers, OtherVersion
-from hfvol.pipeline.day import complete_day, failure_path
-from hfvol.pipeline.in_memory import compile_kernels
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.presence import present_days
+from hfvol.pipeline.inputs.supply import Supply, days_in_reach
+from hfvol.pipeline.running.day import complete_day, failure_path
+from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.running.simulated_days import compile_kernels
+from hfvol.pipeline.running.workers import DaskWorkers, LocalWorkers, OtherVersion
 from hfvol.pipeline.stages import STAGES
-from hfvol.pipeline.supply import Supply, days_in_reach
 from hfvol.remarks import Remark, WarningTally, notes_in
 from hfvol.runtime.files import write_whole
 from hfvol.runtime.progress import Part, Progress

@@ -8,7 +8,7 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.filters.inputs import as_floats, as_times
-from hfvol.pipeline.supply import reader_of_prices
+from hfvol.pipeline.inputs.supply import reader_of_prices
 from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, EPOCH, SECOND, midnight
 from hfvol.settings import Settings
 from hfvol.tables.files.formats import frame_table

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.absences import absence_warning, present_days
-from hfvol.pipeline.batches.batch import run_batch
-from hfvol.pipeline.day import complete_day
-from hfvol.pipeline.day_tables import DayTables
-from hfvol.pipeline.runner import Runner
+from hfvol.pipeline.inputs.presence import absence_warning, present_days
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.running.batch import run_batch
+from hfvol.pipeline.running.day import complete_day
+from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import stages_for
-from hfvol.pipeline.summaries.summary import Summary
-from hfvol.pipeline.supply import Supply
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings, agrees_with, values_of

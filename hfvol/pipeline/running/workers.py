@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.loading import load_numba
+from hfvol.pipeline.numba_loading import load_numba
 from hfvol.runtime.files import abandon_writes
 from hfvol.runtime.process import tune_process
 from hfvol.runtime.threads import core_count
@@ -82,7 +82,7 @@ def _start_worker(lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     tune_process()
-    import_module("hfvol.pipeline.batches.batch")
+    import_module("hfvol.pipeline.running.batch")
     load_numba()
 
 

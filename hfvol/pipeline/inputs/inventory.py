@@ -11,7 +11,13 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.supply import DEFAULT_DATA, WORKSPACE, Supply, data_location, reader_of_prices
+from hfvol.pipeline.inputs.supply import (
+    DEFAULT_DATA,
+    WORKSPACE,
+    Supply,
+    data_location,
+    reader_of_prices,
+)
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings
 from hfvol.sources.source import Source, some_of

@@ -13,9 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.day_tables import DayTables, Table
-from hfvol.pipeline.loading import load_numba
+from hfvol.pipeline.inputs.supply import WORKSPACE, DayInputs, Supply
+from hfvol.pipeline.numba_loading import load_numba
+from hfvol.pipeline.results.marks import mark_out_of_date
+from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES, stages_on_history
+from hfvol.pipeline.stages.day_tables import DayTables, Table
 from hfvol.pipeline.stages.definition import Stage
 from hfvol.pipeline.storage.locks import holding
 from hfvol.pipeline.storage.parquet import (
@@ -25,9 +28,6 @@ from hfvol.pipeline.storage.parquet import (
     fingerprint_of,
     write_table,
 )
-from hfvol.pipeline.summaries.out_of_date import mark_out_of_date
-from hfvol.pipeline.summaries.summary import Summary, stored_summary
-from hfvol.pipeline.supply import WORKSPACE, DayInputs, Supply
 from hfvol.runtime.files import remove_leftovers, write_whole
 from hfvol.runtime.progress import Progress, silent
 from hfvol.runtime.threads import side_thread

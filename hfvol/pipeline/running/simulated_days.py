@@ -7,12 +7,12 @@ from typing import Any
 import polars as pl
 from msgspec.structs import replace
 
-from hfvol.pipeline.day_results import DayResults
-from hfvol.pipeline.day_tables import DayTables
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.summarising import summarise
+from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.stages import OF_QUOTES, STAGES
+from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.storage.parquet import Origin, Provenance
-from hfvol.pipeline.summaries.summary import Summary
-from hfvol.pipeline.summarising import summarise
 from hfvol.settings import Settings, load_settings
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.quotes import simulate_quotes

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.demo import DEMO_DIGEST, DemoSource
+from hfvol.pipeline.inputs.demo import DEMO_DIGEST, DemoSource
+from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.stages import STAGES
 from hfvol.pipeline.storage.parquet import NotUsable, Origin, Provenance, StoredTable
-from hfvol.pipeline.summaries.summary import Summary, stored_summary
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import UNSTATED, Settings, agrees_with
 from hfvol.simulation.tapes import DEMO_DAY, DEMO_TICKER

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import date
 
-from hfvol.pipeline.supply import Supply
+from hfvol.pipeline.inputs.supply import Supply
 
 _MOST_NAMED = 8  # tickers
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from hfvol.pipeline.summaries.summary import Summary, write_summary
+from hfvol.pipeline.results.summary import Summary, write_summary
 from hfvol.remarks import Remark
 from hfvol.runtime.files import write_whole
 from hfvol.tables.export import mark_result

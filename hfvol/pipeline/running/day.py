@@ -8,20 +8,20 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from hfvol.pipeline.day_results import DayResults
-from hfvol.pipeline.in_memory import results_in_memory
-from hfvol.pipeline.loading import start_loading_numba
-from hfvol.pipeline.runner import Runner
-from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF, STAGES, stages_on_history
-from hfvol.pipeline.summaries.summary import Summary, stored_summary
-from hfvol.pipeline.summarising import (
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.numba_loading import start_loading_numba
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.summarising import (
     as_it_stands,
     is_current,
     notices_of,
     save_summary,
     stored_day_summary,
 )
-from hfvol.pipeline.supply import Supply
+from hfvol.pipeline.results.summary import Summary, stored_summary
+from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.running.simulated_days import results_in_memory
+from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF, STAGES, stages_on_history
 from hfvol.remarks import Remark
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings

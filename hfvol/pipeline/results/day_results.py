@@ -7,10 +7,10 @@ from pathlib import Path
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.day_tables import DayTables, Table
+from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF
+from hfvol.pipeline.stages.day_tables import DayTables, Table
 from hfvol.pipeline.storage.parquet import NotUsable, StoredTable
-from hfvol.pipeline.summaries.summary import Summary
 from hfvol.remarks import labelled
 from hfvol.settings import Settings
 

@@ -1,1 +1,0 @@
-"""Many tickers and days, on this machine or a cluster."""

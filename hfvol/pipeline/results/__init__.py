@@ -1,0 +1,1 @@
+"""A day's summary and tables, their marks, and the reading of earlier releases."""
