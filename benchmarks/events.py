@@ -15,6 +15,7 @@ import polars as pl
 
 from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.clock import SECOND
 from hfvol.settings import load_settings
 from hfvol.volatility.daily.headline import measure_headline
@@ -28,7 +29,7 @@ OPEN_SECONDS = 34_200
 def real_tapes(data, pairs, out):
     """The cleaned trades of each ticker and day."""
     tickers, days = {name for name, _ in pairs}, {date.fromisoformat(day) for _, day in pairs}
-    with Supply(Path(out), SETTINGS) as supply:
+    with Supply(FolderStore(out), SETTINGS) as supply:
         supply.open(str(data), tickers, days, stages=["clean"])
         tapes = {}
         for name, day in pairs:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hfvol.analysis.studies.accuracy import CASES
-from hfvol.pipeline.running.simulated_days import cleaned_day
+from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import load_settings
 from hfvol.volatility.daily.headline import measure_headline
@@ -20,7 +20,7 @@ DAYS, SETTINGS = 300, load_settings()
 
 def is_covered(case, day):
     rows, truth = case.simulate(case.seed_of(0, day), SETTINGS)
-    tables = cleaned_day(rows, SETTINGS)
+    tables = simulated_tables(rows, SETTINGS)
     interval = measure_headline(tables.tape, tables.robust_price).interval()
     low, high = tables.tape.annualised(np.array(interval))
     return low <= truth <= high

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 
 from hfvol.pipeline.running.day import complete_day, open_runner
-from hfvol.pipeline.stages.correction import CORRECTION
+from hfvol.pipeline.stages.signature import CORRECTION
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import load_settings, return_lags
 from hfvol.volatility.signature.correction import Correction
 from hfvol.volatility.signature.sums import HUBER, WINDOW_SECONDS, signature
@@ -44,7 +45,7 @@ shares = []
 with tempfile.TemporaryDirectory() as out:
     for ticker in pl.read_parquet(DATA)["symbol"].unique().sort()[::5]:
         wanted = date.fromisoformat(DATA.stem)
-        with open_runner(ticker, [wanted], DATA, out, load_settings()) as runner:
+        with open_runner(ticker, [wanted], DATA, FolderStore(out), load_settings()) as runner:
             day = complete_day(runner, wanted).tables()
         precise = window_sums(day, **PRECISE)
         errors = list(map(sampling_error, precise, LAGS))

@@ -16,7 +16,8 @@ import hfvol
 from hfvol.filters import Exponential, Huber, Median, estimate
 from hfvol.pipeline.running.day import complete_day, open_runner
 from hfvol.pipeline.stages import DAILY_TABLES
-from hfvol.pipeline.storage.parquet import StoredTable, write_table
+from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.pipeline.storage.parquet import read_table, write_table
 from hfvol.settings import load_settings
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.tapes import DEMO_DAY, simulate_day
@@ -65,7 +66,7 @@ def fresh_run(data, out, *extra, repeats=1, env=None):
 def stage_times(data, out):
     for _ in range(2):  # the first pass loads the kernels
         shutil.rmtree(out, ignore_errors=True)
-        with open_runner("SIM", [DEMO_DAY], data, out, SETTINGS) as runner:
+        with open_runner("SIM", [DEMO_DAY], data, FolderStore(out), SETTINGS) as runner:
             day = complete_day(runner, DEMO_DAY)
     return day, {stage: seconds for (_, stage), seconds in runner.timings.items()}
 
@@ -75,8 +76,8 @@ def floor_times(data, day, scratch):
         with tempfile.TemporaryDirectory() as workspace:
             Source(data, SETTINGS, ["SIM"], [DEMO_DAY], Path(workspace)).close()
 
-    stored = [StoredTable(path) for path in day.folder.glob("*.parquet")]
-    tables = [(table.frame(), table.provenance) for table in stored]
+    stored = [read_table(path) for path in day.folder.glob("*.parquet")]
+    tables = [(table.frame, table.provenance) for table in stored]
     return {
         "imports": best_time(lambda: subprocess.run([sys.executable, "-c", LIBRARIES], check=True)),
         "reading": best_time(read, 3),

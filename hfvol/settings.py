@@ -317,6 +317,16 @@ def values_of(settings: Settings, *prefixes: str) -> dict[str, Any]:
     }
 
 
+def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """With stored values, as `values_of` gives them. Names that are no settings are passed over."""
+    sections = msgspec.to_builtins(settings)
+    for name, value in values.items():
+        section, _, key = name.partition(".")
+        if key in sections.get(section, {}):
+            sections[section][key] = value
+    return msgspec.convert(sections, Settings)
+
+
 def agrees_with(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     """Whether results were made with these settings. One that came later does not count."""
     return all(stored.get(name, value) == value for name, value in wanted.items())

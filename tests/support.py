@@ -14,6 +14,7 @@ import polars as pl
 import pytest
 
 from hfvol.pipeline.running.day import run_stage
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import load_settings
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.tapes import simulate_day
@@ -88,7 +89,7 @@ def as_process(*arguments, **environment):
 def cleaned(data, ticker="SIM", day=DAY, **changes):
     """The `clean` stage's table."""
     settings = load_settings(None, changes)
-    path, *_ = run_stage("clean", ticker, day, data, Path("out"), settings, len, force=True)
+    path, *_ = run_stage("clean", ticker, day, data, FolderStore("out"), settings, len, force=True)
     return pl.read_parquet(path)
 
 

@@ -17,7 +17,8 @@ from hfvol.pipeline.results.marks import record_days
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.many_tickers import TickerDays
 from hfvol.pipeline.stages.day_tables import DayTables
-from hfvol.pipeline.storage.parquet import fingerprint_of
+from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.remarks import Remark, WarningTally, labelled
 from hfvol.runtime.arrays import Floats
 from hfvol.runtime.progress import Progress, silent
@@ -94,7 +95,7 @@ def covariance(
     """
     chosen, folder = load_settings(config, settings), Path(out).expanduser()
     choice = Choice.of_call(tickers, day, last)
-    names, days = choice.resolve(data, folder, chosen)
+    names, days = choice.resolve(data, FolderStore(folder), chosen)
     return covariance_of_days(days, names, market, data, folder, chosen)[0]
 
 

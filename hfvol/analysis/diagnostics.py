@@ -7,9 +7,10 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from hfvol.pipeline.quoted_day import QuotedDay
 from hfvol.pipeline.results.day_results import DayResults
-from hfvol.pipeline.storage.parquet import fingerprint_of, write_table
+from hfvol.pipeline.stages.quotes import quoted_day
+from hfvol.pipeline.storage.parquet import write_table
+from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.runtime.arrays import Floats, dot
 from hfvol.volatility.daily.two_lags import overlapping_squares
 from hfvol.volatility.filtering import noise
@@ -42,7 +43,7 @@ class Diagnostics:
         self.residuals = {name: self.prices["trades"] - self.prices[name] for name in FILTERS[1:]}
         self.thresholds = self.stages.array("scale", "threshold") * self.prices["huber"]
         self.signs = self.stages.array("huber", "outlier")
-        self.quoted = QuotedDay(self.stages) if "liquidity" in self.stages.tables else None
+        self.quoted = quoted_day(self.stages) if "liquidity" in self.stages.tables else None
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:

@@ -18,10 +18,11 @@ from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.day import complete_day
 from hfvol.pipeline.running.runner import Runner
-from hfvol.pipeline.stages.clean import CleanResults
-from hfvol.pipeline.stages.price_filters import HuberResults
-from hfvol.pipeline.stages.residuals import NoiseResults
-from hfvol.pipeline.stages.spot import SpotResults
+from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.pipeline.stages.price_filters import HUBER
+from hfvol.pipeline.stages.residuals import NOISE
+from hfvol.pipeline.stages.spot import SPOT
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.progress import Progress
 from hfvol.settings import Settings, presets_folder
@@ -62,7 +63,7 @@ def sketch_days(
     """Bring each ticker-day up to date and sketch it. Also says why any is left out."""
     by_ticker: dict[str, list[Sketch]] = {}
     left_out = []
-    with Supply(out, settings) as supply:
+    with Supply(FolderStore(out), settings) as supply:
         supply.open(data, tickers, days, progress)
         for ticker in tickers:
             runner = Runner(ticker, supply, progress)
@@ -128,7 +129,7 @@ def cross_section(by_ticker: dict[str, list[Sketch]]) -> pl.DataFrame:
         last, noises = (
             days[-1],
             pl.DataFrame(
-                [asdict(day.summary.part(NoiseResults).noise) for day in days],
+                [asdict(day.summary.part(NOISE).noise) for day in days],
                 infer_schema_length=None,
             ),
         )
@@ -136,14 +137,14 @@ def cross_section(by_ticker: dict[str, list[Sketch]]) -> pl.DataFrame:
             pooled_signature(days).filter(filter="huber").select("lag", "volatility").rows()
         )
         spot = pl.concat(day.spot_sample for day in days).median().row(0)
-        rates = [day.summary.part(CleanResults).trades / day.session.seconds for day in days]
+        rates = [day.summary.part(CLEAN).trades / day.session.seconds for day in days]
         rows.append(
             {
                 "ticker": ticker,
                 "days": len(days),
                 "simulated": any(day.summary.about.simulated for day in days),
                 "trades_per_second": np.mean(rates),
-                "outlier_percent": 100 * last.summary.part(HuberResults).outlier_share,
+                "outlier_percent": 100 * last.summary.part(HUBER).outlier_share,
                 **{key: noises[key][-1] for key in ("hill_index", "psi_cents", "psi_bp")},
                 "linear_over_huber": spot[1] / spot[0] if spot[0] else None,
                 "signature_60_over_1": huber[60] / huber[1]
@@ -153,7 +154,7 @@ def cross_section(by_ticker: dict[str, list[Sketch]]) -> pl.DataFrame:
                 **{key: noises[key].median() for key in ("acf_1", "acf_2")},
                 **{key: noises[key][-1] for key in ("trade_acf_1", "trade_acf_2")},
                 **{f"last_{key}": noises[key][-1] for key in ("acf_1", "acf_2")},
-                "spot_offset": last.summary.part(SpotResults).spot_offset,
+                "spot_offset": last.summary.part(SPOT).spot_offset,
             }
         )
     table = pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})

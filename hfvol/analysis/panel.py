@@ -13,14 +13,14 @@ import polars as pl
 
 from hfvol.errors import HfvolError
 from hfvol.pipeline.results.overnight import split_warnings
-from hfvol.pipeline.results.summary import Summary, read_summary, stored_summary
-from hfvol.pipeline.running.day import failure_path
+from hfvol.pipeline.results.summary import Summary, stored_summary
+from hfvol.pipeline.running.freshness import close_before
 from hfvol.pipeline.stages import settings_of_all_stages
-from hfvol.pipeline.stages.clean import CleanResults
-from hfvol.pipeline.storage.parquet import NotUsable, fingerprint_of
+from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.pipeline.storage.provenance import NotUsable, fingerprint_of
+from hfvol.pipeline.storage.store import DayStore
 from hfvol.settings import load_settings
-from hfvol.taq.calendar import day_before
-from hfvol.taq.tickers import folder_name
 from hfvol.version import METHOD
 
 # Scripts pick columns by position, so these are always there and in this order, whichever stages
@@ -45,26 +45,33 @@ class Panel:
     table: pl.DataFrame
     warnings: list[str]
     failures: list[str]
+    made_from: list[tuple[str, date]]
 
 
 def build_panel(out: Path, tickers: Collection[str], first: date, last: date) -> Panel:
     """With no `tickers`, all of them."""
     failures: list[str] = []
 
+    store, used = FolderStore(out), []
+
     def rows() -> Iterator[dict[str, Any]]:
-        for folder in [out / folder_name(name) for name in sorted(tickers)] or sorted(
-            out.glob("*/")
-        ):
-            before = None
-            for path in sorted(folder.glob("????-??-??/summary.json")):
-                if str(first) <= path.parent.name <= str(last):
+        for ticker in sorted(tickers) or store.tickers():
+            before: date | None = None
+            for day in store.days(ticker):
+                stored = store.day(ticker, day)
+                path = stored.folder / "summary.json"
+                if first <= day <= last and path.exists():
                     try:
-                        summary = _with_overnight(read_summary(path), before)
+                        summary = Summary(stored.record())
                     except NotUsable as error:
                         failures.append(f"{path} {error}, and is left out. Run that day again.")
                     else:
-                        yield _row(summary, out)
-                before = path.parent
+                        used.append((ticker, day))
+                        if before and before < first:  # its close may go into this row
+                            used.append((ticker, before))
+                        earlier = store.day(ticker, before) if before else None
+                        yield _row(_with_overnight(summary, earlier), stored.memo("failure"))
+                before = day
 
     parts, remaining = [], rows()
     while some_rows := list(islice(remaining, _ROWS_AT_ONCE)):
@@ -93,7 +100,7 @@ def build_panel(out: Path, tickers: Collection[str], first: date, last: date) ->
         )
     if absent := sorted(set(tickers) - set(table["ticker"])):
         warnings.append(f"There are no results for {', '.join(absent)}.")
-    return Panel(table, warnings, failures)
+    return Panel(table, warnings, failures, used)
 
 
 def _in_order(table: pl.DataFrame) -> pl.DataFrame:
@@ -104,15 +111,13 @@ def _in_order(table: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_overnight(summary: Summary, folder_before: Path | None) -> Summary:
+def _with_overnight(summary: Summary, earlier: DayStore | None) -> Summary:
     """A day that was run without its history gets its overnight return from the day before it."""
-    if "overnight_return" in summary.record or folder_before is None:
+    if "overnight_return" in summary.record or earlier is None:
         return summary
-    about, before = summary.about, stored_summary(folder_before)
-    yesterday = day_before(about.day, summary.market())
-    if not before or (before.about.day, before.about.simulated) != (yesterday, about.simulated):
+    if not (close := close_before(summary, stored_summary(earlier))):
         return summary
-    overnight = math.log(summary.part(CleanResults).open / before.part(CleanResults).close)
+    overnight = math.log(summary.part(CLEAN).open / close)
     remarks = summary.stored_remarks + split_warnings(overnight)
     return Summary(summary.record | {"overnight_return": overnight}).with_remarks(remarks)
 
@@ -123,16 +128,16 @@ def _default_settings() -> dict[str, Any]:
     return settings_of_all_stages(load_settings())
 
 
-def _row(summary: Summary, out: Path) -> dict[str, Any]:
+def _row(summary: Summary, failure: str) -> dict[str, Any]:
     about = summary.about
     warnings = summary.warnings
-    if (failure := failure_path(out, about.ticker, about.day)).exists():
-        warnings.append(f"A later batch failed on this day: {failure.read_text('utf-8').strip()}")
+    if failure:
+        warnings.append(f"A later batch failed on this day: {failure}")
     return {
         "ticker": about.ticker,
         "day": about.day,
         "simulated": about.simulated,
-        **{name: value for part in summary.parts() for name, value in part.columns().items()},
+        **summary.panel_columns(),
         "overnight_return": about.overnight_return,
         "history_days": about.history_days,
         "settings": "s" + fingerprint_of(_default_settings() | about.settings)[:7],

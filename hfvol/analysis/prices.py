@@ -17,6 +17,7 @@ from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.many_tickers import TickerDays
 from hfvol.pipeline.stages.day_tables import DayTables, frame_of
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import Remark, WarningTally
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.progress import Progress, silent
@@ -62,7 +63,7 @@ def prices(
     chosen, folder = load_settings(config, settings), Path(out).expanduser()
     choice = Choice.of_call(tickers, day, last)
     sampler = PriceSampler(every, price, folder, chosen)
-    table = pl.concat(sampler.tables(*choice.resolve(data, folder, chosen), data))
+    table = pl.concat(sampler.tables(*choice.resolve(data, FolderStore(folder), chosen), data))
     for text in sampler.warnings:
         warnings.warn(text, stacklevel=2)
     return table

@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +13,13 @@ import polars as pl
 
 from hfvol.pipeline.inputs.arrays import rows_in_hand
 from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.results.day_results import DayResults
-from hfvol.pipeline.running.day import complete_day, day_in_memory, open_runner
-from hfvol.pipeline.running.simulated_days import results_in_memory
-from hfvol.pipeline.stages import stages_for
+from hfvol.pipeline.running.day import complete_day, open_runner
+from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.stages import choose_stages
+from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.pipeline.storage.store import MemoryStore, Store
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day
 
@@ -194,19 +197,25 @@ def run(
         Day(SIM 2024-10-14, SIMULATED: volatility ...)
     """
     chosen = load_settings(config, settings)
-    stages = stages_for(only, chosen)
+    options = {"quotes": quotes}
+    stages = choose_stages(only, chosen, options)
     choice = Choice(() if ticker is None else [ticker], None if day is None else parse_day(day))
-    with ExitStack() as stack:
-        # Reading needs scratch space, for the rows of a large file that are set aside.
-        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        ticker, wanted = choice.resolve_one(data, Path(folder).expanduser(), chosen)
-        reading = [name for name in stages if out is not None or name in ("clean", "quotes")]
-        runner = stack.enter_context(
-            open_runner(ticker, [wanted], data, folder, chosen, stages=reading, quotes=quotes)
-        )
-        if out is None:
-            return Day(day_in_memory(runner, wanted, stages))
-        return Day(complete_day(runner, wanted, stages, force=force))
+    with _store_in(out) as store:
+        ticker, wanted = choice.resolve_one(data, store, chosen, options=options)
+        with open_runner(
+            ticker, [wanted], data, store, chosen, stages=stages.names, options=options
+        ) as runner:
+            return Day(complete_day(runner, wanted, stages, force=force))
+
+
+@contextmanager
+def _store_in(out: str | os.PathLike[str] | None) -> Iterator[Store]:
+    if out is not None:
+        yield FolderStore(Path(out).expanduser().absolute())
+        return
+    # Reading needs scratch space, for the rows of a large file that are set aside.
+    with tempfile.TemporaryDirectory() as scratch:
+        yield MemoryStore(Path(scratch))
 
 
 def measure(
@@ -246,11 +255,12 @@ def measure(
         True
     """
     chosen = load_settings(config, settings)
-    stages = stages_for(only, chosen)
+    stages = choose_stages(only, chosen)
     ticker, found, raw = rows_in_hand(
         times, prices, None if day is None else parse_day(day), chosen
     )
-    return Day(results_in_memory(ticker, found, {"trades": raw}, chosen, stages))
+    runner = Runner(ticker, Supply.of_rows(ticker, found, raw, chosen))
+    return Day(complete_day(runner, found, stages))
 
 
 def diagnostics(day: Day) -> dict[str, pl.DataFrame]:

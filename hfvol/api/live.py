@@ -14,6 +14,7 @@ from hfvol.filters.inputs import as_floats
 from hfvol.pipeline.inputs.times import WallClock
 from hfvol.pipeline.live.live_day import LiveDay, Update
 from hfvol.pipeline.running.day import open_runner
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import labelled
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day
@@ -53,8 +54,8 @@ class Live:
         config: str | os.PathLike[str] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        wanted = parse_day(day)
-        with open_runner(ticker, [wanted], data, out, load_settings(config, settings)) as runner:
+        wanted, store, chosen = parse_day(day), FolderStore(out), load_settings(config, settings)
+        with open_runner(ticker, [wanted], data, store, chosen) as runner:
             self._day = live = LiveDay(runner, wanted, simulated=None)
         self.ticker, self.day, self.simulated = live.ticker, live.day, live.simulated
         self.history = live.history

@@ -18,9 +18,9 @@ from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.many_days import Sketch
 from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.results.marks import record_days
-from hfvol.pipeline.stages.clean import CleanResults
-from hfvol.pipeline.stages.price_filters import HuberResults
-from hfvol.pipeline.storage.parquet import fingerprint_of
+from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.pipeline.stages.price_filters import HUBER
+from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.remarks import labelled
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures.comparisons import comparison_pictures
@@ -254,9 +254,9 @@ def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
             "volatility": summary.headline.volatility,
             "volatility_se": summary.headline.volatility_se,
             "volatility_lag": summary.headline.volatility_lag,
-            "trades": summary.part(CleanResults).trades,
+            "trades": summary.part(CLEAN).trades,
             "history_days": summary.about.history_days,
-            "outliers_percent": 100 * summary.part(HuberResults).outlier_share,
+            "outliers_percent": 100 * summary.part(HUBER).outlier_share,
         }
         for summary in (day.summary for day in sketches)
     ]

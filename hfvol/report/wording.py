@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from hfvol.pipeline.results.summary import Summary
-from hfvol.pipeline.stages.classical import ClassicalResults
+from hfvol.pipeline.stages.classical import CLASSICAL
 from hfvol.remarks import labelled
 
 if TYPE_CHECKING:  # they load numba
@@ -26,7 +26,7 @@ def headline_text(summary: Summary) -> str:
 def classical_volatilities(summary: Summary) -> pl.DataFrame:
     """The classical variances as volatilities, annualised as the headline is."""
     unit = summary.headline.volatility**2 / summary.headline.variance
-    by_price = summary.part(ClassicalResults).classical
+    by_price = summary.part(CLASSICAL).classical
     table = pl.DataFrame([{"price": name, **measures} for name, measures in by_price.items()])
     shown = pl.col(name for name in _SHOWN_MEASURES if name in table.columns)
     return table.select("price", (shown.cast(pl.Float64) * unit).sqrt().fill_nan(None))

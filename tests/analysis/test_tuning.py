@@ -5,6 +5,7 @@ import pytest
 
 from hfvol.analysis.tuning import GRIDS, MixtureDay, best_mixture, tune
 from hfvol.pipeline.running.day import open_runner
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import load_settings
 from hfvol.volatility import tuning_losses
 from hfvol.volatility.filtering.direction import outlier_direction
@@ -17,7 +18,9 @@ SECONDS = np.arange(COUNT) / 2
 
 def tuned(prices):
     settings = load_settings(None, QUICK | {"spot.lag": 1})
-    with open_runner("SIM", [DAY], frame_of(SECONDS, prices), "out", settings) as runner:
+    with open_runner(
+        "SIM", [DAY], frame_of(SECONDS, prices), FolderStore("out"), settings
+    ) as runner:
         result = tune(runner, [DAY])
     return result, {search.setting: search for search in result.searches}
 

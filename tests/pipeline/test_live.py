@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.running.simulated_days import cleaned_day
+from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.sources.feed import Feed, followed
 from hfvol.volatility.daily.headline import measure_headline
 
@@ -84,7 +84,7 @@ def test_spys_fifth_day(real_data):
 )
 def test_without_history_the_level_is_the_true_one_and_the_day_ends_at_the_headline(tape):
     truth = simulated(trades=60_000, **tape)
-    day = cleaned_day(truth.rows, DEFAULTS)
+    day = simulated_tables(truth.rows, DEFAULTS)
     live = hfvol.Live(DAY, "SIM")
     spot = live.update(*day["clean"].frame.select("time", "price")).volatility
     seconds = np.arange(900, 23_300, 10)

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF, STAGES
-from hfvol.pipeline.storage import parquet
+from hfvol.pipeline.stages import STAGE_OF, STAGES
+from hfvol.pipeline.storage import provenance
 from hfvol.taq.calendar import previous_days
 
 from support import (
@@ -25,6 +25,7 @@ from support import (
     write_days,
 )
 
+OF_QUOTES = ("quotes", "liquidity")
 TABLES = set(STAGE_OF) - set(OF_QUOTES)
 WHICH = ["--day", DAY, "--ticker", "SIM", *QUICK_FLAGS]
 WEEK = [*previous_days(DAY, 3, DEFAULTS.market), DAY]
@@ -57,9 +58,9 @@ def test_files_have_their_columns_and_provenance(cli, data):
         assert frame.columns == ["time", *columns.split()]
         assert frame["time"].equals(times)
         assert not frame.select(pl.col(pl.Float64).is_nan().any()).transpose().to_series().any()
-    provenance = json.loads(pl.read_parquet_metadata(day.folder / "huber.parquet")["hfvol"])
-    assert (provenance["format"], provenance["settings"]["huber.half_life"]) == (1, 3)
-    assert provenance["inputs"]["scale"] == printed["fingerprints"]["scale"]
+    stored = json.loads(pl.read_parquet_metadata(day.folder / "huber.parquet")["hfvol"])
+    assert (stored["format"], stored["settings"]["huber.half_life"]) == (1, 3)
+    assert stored["inputs"]["scale"] == printed["fingerprints"]["scale"]
 
 
 @pytest.mark.parametrize("config", ["default", "paper"])
@@ -149,7 +150,7 @@ def test_a_damaged_file_is_never_read_and_is_built_again(cli, data, name, damage
 
 def test_files_of_a_newer_format_are_refused_and_left_alone(data, monkeypatch):
     before = modified_times(run(data).folder)
-    monkeypatch.setattr(parquet, "FORMAT", 0)
+    monkeypatch.setattr(provenance, "FORMAT", 0)
     with pytest.raises(hfvol.HfvolError, match="newer hfvol"):
         run(data)
     assert rewritten(before) == set()

@@ -8,8 +8,6 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.inputs.supply import Supply
-from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import STAGE_OF, STAGES
 from hfvol.taq.calendar import previous_days
 
@@ -121,15 +119,6 @@ def test_a_covariance_computes_only_headlines_and_by_the_same_rule(monkeypatch):
     raise_revision(monkeypatch, "headline")
     hfvol.covariance(DAY, "AAA,BBB", data="trades")
     assert rewritten(before) == {"headline", "summary"}
-
-
-def test_a_stage_is_skipped_without_its_raw_input_and_so_are_those_that_need_it(data, monkeypatch):
-    monkeypatch.setitem(STAGES, "median", replace(STAGES["median"], raw="orders"))
-    with Supply(Path("out"), DEFAULTS) as supply:
-        supply.open(data, ["SIM"], [DAY])
-        runner = Runner("SIM", supply)
-        runner.request(DAY)
-        assert runner.available(DAY, STAGES) == ["clean", "headline", "jumps", "classical"]
 
 
 def marked(pattern):

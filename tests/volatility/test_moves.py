@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.pipeline.running.simulated_days import cleaned_day
+from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.volatility import move_statistic
 from hfvol.volatility.daily.headline import measure_headline
 from hfvol.volatility.daily.moves import find_moves
@@ -151,7 +151,7 @@ def test_a_price_that_adjusts_slowly_gets_longer_lags_and_a_warning():
     covered = []
     for seed in range(12):
         truth = simulated(trades=60_000, slow_share=0.35, seed=seed)
-        day = cleaned_day(truth.rows, DEFAULTS)
+        day = simulated_tables(truth.rows, DEFAULTS)
         headline = measure_headline(day.tape, day.robust_price)
         assert [remark.kind for remark in headline.warnings] == ["trend"]
         low, high = day.tape.annualised(np.array(headline.interval()))
@@ -182,7 +182,7 @@ def test_a_run_of_prints_that_outlasts_the_running_median_is_one_reversal(length
 
 
 def covers(truth):
-    day = cleaned_day(truth.rows, DEFAULTS)
+    day = simulated_tables(truth.rows, DEFAULTS)
     low, high = day.tape.annualised(np.array(day.headline.interval()))
     return low < truth.volatility < high
 

@@ -14,11 +14,11 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.summary import stored_summary
 from hfvol.pipeline.running.batch import run_batch
-from hfvol.pipeline.stages import stages_for
+from hfvol.pipeline.stages import choose_stages
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.progress import Progress
 from hfvol.settings import Settings
 from hfvol.taq.calendar import trading_days
-from hfvol.taq.tickers import folder_name
 from hfvol.version import METHOD
 
 _CLASSICAL = (
@@ -62,11 +62,11 @@ def from_out(
     """A series for each ticker, and what failed. With `data`, its days are run first."""
     failures = []
     if data is not None:
-        days = Choice(tickers).resolve(data, out, settings, progress)[1]
+        days = Choice(tickers).resolve(data, FolderStore(out), settings, progress)[1]
         days = [day for day in days if span[0] <= day <= span[1]]
         if not days:
             raise HfvolError(f"{data} has no such days of {', '.join(tickers[:8])}.")
-        stages = stages_for(wanted.stages, settings)
+        stages = choose_stages(wanted.stages, settings)
         batch = run_batch(tickers, days, data, out, settings, progress, stages=stages)
         failures += [f"{name} {day}: {cause}" for (name, day), cause in batch.failures.items()]
     panel, found = build_panel(out, tickers, *span), []
@@ -90,7 +90,7 @@ def _from_panel(
     """`rows` are one ticker's. Short days are scaled up to full ones."""
     ticker, first, last = rows["ticker"][0], rows["day"][0], rows["day"][-1]
     _require_columns(rows, wanted)
-    summary = stored_summary(out / folder_name(ticker) / str(last))
+    summary = stored_summary(FolderStore(out).day(ticker, last))
     market = summary.market() if summary else settings.market
     full_day = (pl.col("volatility") / 100) ** 2 / market.days_per_year / pl.col("variance")
     variances = pl.col(wanted.measure) * full_day

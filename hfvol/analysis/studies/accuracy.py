@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.pipeline.running.simulated_days import cleaned_day, compute
-from hfvol.pipeline.stages.day_tables import DayTables, Table
+from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
@@ -141,10 +140,9 @@ def simulated_signatures(
             rows, truth = case.simulate(
                 int(np.random.default_rng([seed, day]).integers(2**62)), settings
             )
-            tables = cleaned_day(rows, settings)
-            compute(tables, ["median", "scale", "huber"])
+            tables = simulated_tables(rows, settings, ["signature"])
             tape, true_prices = tables.tape, rows["true_log_price"].to_numpy(writable=True)
-            huber = _signature(tables).frame.filter(filter="huber")
+            huber = tables["signature"].frame.filter(filter="huber")
             sums = [
                 contributions(tape, true_prices, earlier_trades(tape, lag)).sum()
                 for lag in huber["lag"]
@@ -169,11 +167,10 @@ def _measure(
     if case.group != "correction":
         simulated = min(settings.correction.simulated_trades, _SIMULATED_TRADES)
         settings = _with_correction(settings, simulated_trades=simulated)
-    tables = cleaned_day(rows, _with_correction(settings, seed=derived_seed))
-    compute(tables, ["median", "scale", "huber"])
+    settings = _with_correction(settings, seed=derived_seed)
     measure = _corrections if case.group == "correction" else _estimates
     base = {"group": case.group, "case": case.name, "day": day, "truth": truth}
-    return [base | row for row in measure(tables)]
+    return [base | row for row in measure(rows, settings)]
 
 
 def _with_correction(settings: Settings, **changes: Any) -> Settings:
@@ -187,16 +184,12 @@ def _with_lags(settings: Settings, lags: tuple[float, ...]) -> Settings:
     return msgspec.structs.replace(settings, signature=signature, headline=Headline(lags[0]))
 
 
-def _signature(day: DayTables) -> Table:
-    compute(day, ["correction", "signature"])
-    return day["signature"]
-
-
-def _estimates(day: DayTables) -> list[dict[str, Any]]:
-    tape, fixed_lag = day.tape, day.settings.headline.lag
+def _estimates(trades: pl.DataFrame, settings: Settings) -> list[dict[str, Any]]:
+    fixed_lag = settings.headline.lag
     lags = (1.0, 300.0) if isinstance(fixed_lag, str) else (1.0, 300.0, fixed_lag)
-    day.settings = _with_lags(day.settings, lags)
-    huber = dict(_signature(day).frame.filter(filter="huber").select("lag", "volatility").rows())
+    day = simulated_tables(trades, _with_lags(settings, lags), ["signature"])
+    tape, signature = day.tape, day["signature"].frame
+    huber = dict(signature.filter(filter="huber").select("lag", "volatility").rows())
     headline = measure_headline(tape, day.robust_price)
     if not isinstance(fixed_lag, str):
         headline = headline.at_fixed_lag(
@@ -217,12 +210,12 @@ def _estimates(day: DayTables) -> list[dict[str, Any]]:
     return rows
 
 
-def _corrections(day: DayTables) -> list[dict[str, Any]]:
+def _corrections(trades: pl.DataFrame, settings: Settings) -> list[dict[str, Any]]:
     """Against the same estimator on the noise-free price, which takes out the path's own luck."""
-    rows, day.settings = [], _with_lags(day.settings, CORRECTION_LAGS)
+    rows, settings = [], _with_lags(settings, CORRECTION_LAGS)
     for method in ("pooled", "per_trade"):
-        day.settings = _with_correction(day.settings, method=method)
-        table = _signature(day).frame.pivot("filter", index="lag", values="volatility")
+        day = simulated_tables(trades, _with_correction(settings, method=method), ["signature"])
+        table = day["signature"].frame.pivot("filter", index="lag", values="volatility")
         rows += [
             {"estimator": f"{method}_{lag:g}s", "estimate": huber, "truth": unfiltered}
             for lag, huber, unfiltered in table.select("lag", "huber", "trades").rows()

@@ -8,8 +8,9 @@ import polars as pl
 from msgspec.structs import replace
 
 from hfvol.analysis.covariances import Stock, estimate_day
-from hfvol.pipeline.running.simulated_days import cleaned_day, summary_of
-from hfvol.pipeline.stages import stages_for
+from hfvol.pipeline.running.day import complete_day
+from hfvol.pipeline.running.simulated_days import simulated_runner
+from hfvol.pipeline.stages import choose_stages
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings
@@ -51,8 +52,9 @@ def _measure(
             trades=trades, spread=spread, volatility=volatility, price=100,
             correlation=CORRELATION, seed=tape_seed, common_seed=common,
         )  # fmt: skip
-        tables = cleaned_day(simulate_day(model, session, year).rows, settings)
-        stocks[name] = Stock.of(tables, summary_of(tables, stages_for("headline", settings)))
+        runner = simulated_runner(simulate_day(model, session, year).rows, settings)
+        results = complete_day(runner, DEMO_DAY, choose_stages("headline", settings))
+        stocks[name] = Stock.of(results.tables(["clean"]), results.summary)
     rows, names = [], list(_TAPES)
     for method in ("robust", "rv5"):
         result = estimate_day(stocks, names, names[0], replace(settings.covariance, method=method))

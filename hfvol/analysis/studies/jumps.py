@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.pipeline.running.simulated_days import cleaned_day
+from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings
@@ -99,7 +99,7 @@ def _measure(
 
 def _simulated(model: TapeModel, settings: Settings) -> tuple[Tape, list[Event]]:
     day = simulate_day(model, session_of(DEMO_DAY, settings.market), year_seconds(settings.market))
-    return cleaned_day(day.rows, settings).tape, day.events
+    return simulated_tables(day.rows, settings).tape, day.events
 
 
 def _listed(tape: Tape, level: float) -> list[tuple[float, str]]:

@@ -61,6 +61,7 @@ def report(
     from hfvol.analysis.many_days import sketch_days
     from hfvol.cli.terminal import fail_if_any, progress, warn
     from hfvol.pipeline.running.day import complete_day, open_runner
+    from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.report.figures.thinning import extremes
     from hfvol.report.reports import day_report, range_report
 
@@ -73,11 +74,11 @@ def report(
         raise UsageError("--compare is for the report of one ticker and one day.")
     with progress(quiet) as show:
         if one_day:
-            with open_runner(names[0], days, data, out, settings, show) as runner:
+            with open_runner(names[0], days, data, FolderStore(out), settings, show) as runner:
                 result = complete_day(runner, days[0])
                 choices = compare_choices(runner.inputs_with_history(days[0])) if compare else None
             show("drawing the report")
-            path = runner.folder(days[0]) / day_report(result, exports, choices).name
+            path = day_report(result, exports, choices)
             warn(result.summary.warnings)
         else:
             by_ticker, left_out = sketch_days(
@@ -126,6 +127,7 @@ def tune(
     from hfvol.cli.screen import show_tuning
     from hfvol.cli.terminal import progress, warn
     from hfvol.pipeline.running.day import open_runner
+    from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.runtime.files import write_whole
     from hfvol.tables.export import save_result
     from hfvol.taq.tickers import folder_name, normalise_ticker
@@ -138,7 +140,10 @@ def tune(
         path, "a tuned config", lambda cells: cells[0].startswith("# Tuned on"), [config]
     )
     require_replaceable(losses, "a table of losses", lambda names: "excess_loss" in names)
-    with progress(quiet) as show, open_runner(ticker, days, data, out, settings, show) as runner:
+    with (
+        progress(quiet) as show,
+        open_runner(ticker, days, data, FolderStore(out), settings, show) as runner,
+    ):
         result = tuning.tune(runner, days)
     write_whole(path, result.config(settings))
     save_result(result.losses(), losses, f"{runner.ticker}, {result.label}")

@@ -10,7 +10,7 @@ from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.cli.outputs import require_csv
 from hfvol.errors import UsageError
-from hfvol.pipeline.stages import stages_for
+from hfvol.pipeline.stages import choose_stages
 
 app = Typer()
 
@@ -46,14 +46,15 @@ def batch(
     """
     from hfvol.cli.terminal import fail_if_any, note, progress, warn
     from hfvol.pipeline.running.batch import run_batch
+    from hfvol.pipeline.storage.folders import FolderStore
 
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine; a cluster has its own workers.")
     settings = options.settings_from(config, changes, quotes)
     choice = options.choice_from(tickers, tickers_file, day, first, last)
-    stages = stages_for(only or None, settings)
+    stages = choose_stages(only or None, settings, {"quotes": quotes})
     with progress(quiet) as show:
-        names, days = choice.resolve(data, out, settings, show)
+        names, days = choice.resolve(data, FolderStore(out), settings, show)
         result = run_batch(
             names,
             days,
@@ -124,8 +125,8 @@ def panel(
     path, label = out / "panel.parquet", "selection" if names or first or last else "panel"
     if label == "selection" and label_of(path) == "panel":
         path = out / "panel_selection.parquet"  # the full panel stays
+    record_days(path, result.made_from)
     save_result(result.table, path, label)
-    record_days(path, result.table.select("ticker", "day").iter_rows())
     if csv:
         write_whole(csv, as_csv(result.table))
     print(f"Wrote {len(result.table):,} rows to {path}" + (f" and {csv}" if csv else ""))

@@ -50,6 +50,7 @@ def covariance(
     """
     from hfvol.analysis.covariances import covariance_of_days, pairs_table
     from hfvol.cli.terminal import progress, warn
+    from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.remarks import labelled
     from hfvol.tables.export import save_table
 
@@ -60,7 +61,7 @@ def covariance(
         require_csv(csv, "a covariance matrix", ("other", "covariance"), [tickers_file])
         require_csv(betas_csv, "a table of betas", ("beta_se",), [tickers_file])
     with progress(quiet) as show:
-        names, days = choice.resolve(data, out, settings, show)
+        names, days = choice.resolve(data, FolderStore(out), settings, show)
         result, path = covariance_of_days(
             days, names, market, data, out, settings, show, in_processes=True
         )

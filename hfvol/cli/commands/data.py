@@ -41,12 +41,12 @@ def list_(
     from hfvol.cli.screen import show_inventory
     from hfvol.cli.terminal import progress, warn
     from hfvol.pipeline.inputs.inventory import take_inventory
-    from hfvol.taq.reading.quote_reader import QuoteReader
-    from hfvol.taq.reading.trade_reader import TradeReader
+    from hfvol.pipeline.stages import kinds_of_input
+    from hfvol.pipeline.storage.folders import FolderStore
 
     settings = options.settings_from(config, changes)
     with progress(quiet) as show:
-        found = take_inventory(data, (TradeReader, QuoteReader), out, settings, show)
+        found = take_inventory(data, kinds_of_input(), FolderStore(out), settings, show)
     if as_json:
         print(found.table.write_json())
     else:
@@ -212,6 +212,6 @@ def _show(result: "Imported", destination: Path) -> None:
 
 
 def _destination(folder: str | None, settings: "Settings") -> Path:
-    from hfvol.pipeline.inputs.supply import DEFAULT_DATA, data_location
+    from hfvol.pipeline.inputs.locations import DEFAULT_DATA, data_location
 
     return Path(data_location(folder, settings) or DEFAULT_DATA).expanduser()

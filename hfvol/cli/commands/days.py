@@ -9,10 +9,10 @@ from typer import Option, Typer
 from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.errors import UsageError
-from hfvol.pipeline.stages import OF_QUOTES, STAGES, stages_for
+from hfvol.pipeline.stages import STAGES, choose_stages, optional_kinds
+from hfvol.settings import load_settings
 
 app = Typer()
-_WITH_QUOTES = "--day 2024-10-14 --ticker SIM --data data_samples --quotes data_samples"
 
 
 @app.command(epilog=options.example("hfvol run --day 2024-10-16 --ticker NVDA"))
@@ -45,20 +45,22 @@ def run(
     from hfvol.cli.screen import show_day
     from hfvol.cli.terminal import note, progress, warn
     from hfvol.pipeline.running.day import complete_day, open_runner
+    from hfvol.pipeline.storage.folders import FolderStore
 
     if report and only:
         raise UsageError("A report needs every stage. Leave out --only or --report.")
     changes = [*(changes or []), options.KEEP_ALL] if report else changes
     settings = options.settings_from(config, changes, quotes)
-    stages = stages_for(only or None, settings)
+    stages = choose_stages(only or None, settings, {"quotes": quotes})
+    store = FolderStore(out)
     with progress(quiet) as show:
         choice = options.choice_from(None, None, day, None, None)
         if ticker is not None:
             choice = replace(choice, tickers=[ticker])
-        ticker, wanted = choice.resolve_one(data, out, settings, show)
+        ticker, wanted = choice.resolve_one(data, store, settings, show)
     with (
         progress(quiet) as show,
-        open_runner(ticker, [wanted], data, out, settings, show, stages=stages) as runner,
+        open_runner(ticker, [wanted], data, store, settings, show, stages=stages.names) as runner,
     ):
         result = complete_day(runner, wanted, stages, force=force)
         if report:
@@ -69,17 +71,19 @@ def run(
     if as_json:
         print(json.dumps(result.summary.record, indent=2))
     else:
-        show_day(result, runner.folder(wanted))
+        show_day(result, store.day(ticker, wanted).folder)
         if report:
-            print(f"Report in {runner.folder(wanted) / 'report.html'}")
+            print(f"Report in {store.day(ticker, wanted).folder / 'report.html'}")
     note(result.summary.notes)
     warn(result.summary.warnings)
 
 
 def _add_stage_command(name: str, purpose: str) -> None:
     raw = STAGES[name].raw
-    reads = f"the raw {raw}" if raw else "only the Parquet files of earlier stages"
-    call = _WITH_QUOTES if name in OF_QUOTES else "--day 2024-10-16 --ticker NVDA"
+    reads = f"the raw {raw.name}" if raw else "only the Parquet files of earlier stages"
+    call = "--day 2024-10-16 --ticker NVDA"
+    for kind in optional_kinds(name, load_settings()):
+        call = f"--day 2024-10-14 --ticker SIM --data data_samples --{kind.option} data_samples"
 
     @app.command(
         name,
@@ -99,13 +103,14 @@ def _add_stage_command(name: str, purpose: str) -> None:
     ) -> None:
         from hfvol.cli.terminal import note, progress, warn
         from hfvol.pipeline.running.day import run_stage
+        from hfvol.pipeline.storage.folders import FolderStore
         from hfvol.remarks import notes_in, warnings_in
         from hfvol.taq.calendar import parse_day
 
         settings = options.settings_from(config, changes, quotes)
         with progress(quiet) as show:
             path, computed, remarks = run_stage(
-                name, ticker, parse_day(day), data, out, settings, show, force=force
+                name, ticker, parse_day(day), data, FolderStore(out), settings, show, force=force
             )
         print(f"Wrote {path}" if computed else f"{path} is up to date")
         note(notes_in(remarks))

@@ -62,6 +62,7 @@ def live(
     from hfvol.pipeline.live import watching
     from hfvol.pipeline.live.live_day import LiveDay
     from hfvol.pipeline.running.day import open_runner
+    from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.simulation.tapes import DEMO_DAY
     from hfvol.sources.feed import Feed, followed, piped
     from hfvol.taq.calendar import parse_day, session_of
@@ -80,7 +81,7 @@ def live(
             print(json.dumps(state) if as_json else live_screen.line(state), flush=True)
 
     def start(day: date, simulated: bool) -> LiveDay:
-        with open_runner(ticker, [day], data, out, settings) as runner:
+        with open_runner(ticker, [day], data, FolderStore(out), settings) as runner:
             started = LiveDay(runner, day, simulated=simulated)
         warn(started.warnings)
         return started
@@ -92,9 +93,9 @@ def live(
         wanted = wanted or DEMO_DAY
         with (
             progress(quiet) as show,
-            open_runner(ticker, [wanted], data, out, settings, show) as runner,
+            open_runner(ticker, [wanted], data, FolderStore(out), settings, show) as runner,
         ):
-            simulated = runner.request(wanted).origin.simulated
+            simulated = runner.request(wanted).inputs.origin.simulated
             stored = runner.update(wanted, ["clean"])
             watch.live = LiveDay(runner, wanted, simulated=simulated)
         warn(watch.live.warnings)

@@ -42,7 +42,8 @@ def prices(
     from hfvol.analysis.prices import PriceSampler
     from hfvol.cli.terminal import progress, warn
     from hfvol.pipeline.results.marks import record_days
-    from hfvol.pipeline.storage.parquet import fingerprint_of
+    from hfvol.pipeline.storage.folders import FolderStore
+    from hfvol.pipeline.storage.provenance import fingerprint_of
     from hfvol.remarks import labelled
     from hfvol.tables.export import save_in_pieces
 
@@ -52,7 +53,7 @@ def prices(
         require_csv(csv, "a table of prices", ("ticker", "log_return", "trades"), [tickers_file])
     with progress(quiet) as show:
         sampler = PriceSampler(every, price, out, settings, show, in_processes=True)
-        names, days = choice.resolve(data, out, settings, show)
+        names, days = choice.resolve(data, FolderStore(out), settings, show)
         name = f"{price}-{sampler.seconds}s-{fingerprint_of(names, days)[:6]}.parquet"
         path, tables = out / "prices" / name, sampler.tables(names, days, data)
         rows, simulated = save_in_pieces(tables, path, csv, "prices", seconds=sampler.seconds)

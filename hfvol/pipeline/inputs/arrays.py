@@ -8,7 +8,7 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.filters.inputs import as_floats, as_times
-from hfvol.pipeline.inputs.supply import reader_of_prices
+from hfvol.pipeline.stages import kind_of_prices
 from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, EPOCH, SECOND, midnight
 from hfvol.settings import Settings
 from hfvol.tables.files.formats import frame_table
@@ -74,7 +74,7 @@ def _wall_clock(times: Any, day: date | None, zone: str) -> pl.Series | None:
 def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, date, RawRows]:
     if not hasattr(frame, "collect_schema") and not hasattr(frame, "columns"):
         raise UsageError("Give times and prices, a pandas series indexed by time, or a frame.")
-    reader = reader_of_prices(settings)(frame_table(frame), settings, day)
+    reader = kind_of_prices(settings).reader()(frame_table(frame), settings, day)
     parts = list(reader)
     problems, rows = (
         pl.concat(getattr(part, name) for part in parts) for name in ("problems", "rows")

@@ -1,49 +1,30 @@
-"""The source that stands in when there is no data: one simulated day."""
+"""The simulated day that stands in when there is no data."""
 
-from datetime import date
+from functools import partial
 
 from hfvol.remarks import Remark
-from hfvol.settings import Settings
+from hfvol.settings import Market
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.tapes import DEMO_DAY, DEMO_TICKER, simulate_day
 from hfvol.taq.calendar import session_of, year_seconds
-from hfvol.taq.raw_rows import RawRows
+from hfvol.taq.raw_rows import Piece, RawRows
 
 DEMO_DIGEST = "04b3b6ce18ce5ce182997ff3"  # stands for the demo's rows; change it when they change
+WITHOUT_DATA = (
+    f"Name your trades with --data PATH. Without data, only {DEMO_TICKER} on {DEMO_DAY} runs, on a "
+    "simulated tape."
+)
 
 
-class DemoSource:
-    """It answers as a `Source` does. Unless it `is_offered`, it holds nothing."""
+def demo_rows(market: Market) -> RawRows:
+    label = (
+        f"No data was given, so this is a SIMULATED tape, not {DEMO_TICKER}'s trades. "
+        f"The true volatility is {TapeModel().volatility:g}%."
+    )
+    remarks = (Remark("demo", label),)
+    return RawRows(partial(_simulate, market), DEMO_DIGEST, simulated=True, remarks=remarks)
 
-    is_collection = False
 
-    def __init__(self, settings: Settings, *, is_offered: bool) -> None:
-        self._market, self._is_offered = settings.market, is_offered
-        self.damaged: list[str] = []
-
-    def close(self) -> None:
-        """It has nothing open."""
-
-    def holds(self, ticker: str, day: date) -> bool:
-        return self._is_offered and (ticker, day) == (DEMO_TICKER, DEMO_DAY)
-
-    def find(self, ticker: str, day: date, *, again: bool = False) -> RawRows | None:
-        if not self.holds(ticker, day):
-            return None
-        model, session = TapeModel(), session_of(day, self._market)
-        label = (
-            f"No data was given, so this is a SIMULATED tape, not {ticker}'s trades. "
-            f"The true volatility is {model.volatility:g}%."
-        )
-        return RawRows(
-            lambda: [simulate_day(model, session, year_seconds(self._market, day)).rows.clone],
-            DEMO_DIGEST,
-            simulated=True,
-            remarks=(Remark("demo", label),),
-        )
-
-    def explain_absence(self, ticker: str, day: date) -> str:
-        return (
-            f"There is no data for {ticker} on {day}. Name your trades with --data PATH. "
-            f"Without data, only {DEMO_TICKER} on {DEMO_DAY} runs, on a simulated tape."
-        )
+def _simulate(market: Market) -> list[Piece]:
+    session, year = session_of(DEMO_DAY, market), year_seconds(market, DEMO_DAY)
+    return [simulate_day(TapeModel(), session, year).rows.clone]

@@ -1,7 +1,7 @@
 """What the data holds, for `hfvol list` and for commands that are not told what to take."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
@@ -11,19 +11,16 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.inputs.supply import (
-    DEFAULT_DATA,
-    WORKSPACE,
-    Supply,
-    data_location,
-    reader_of_prices,
-)
+from hfvol.pipeline.inputs.locations import DEFAULT_DATA, data_location
+from hfvol.pipeline.stages import kind_of_prices
+from hfvol.pipeline.stages.definition import Raw
+from hfvol.pipeline.storage.store import Store
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings
 from hfvol.sources.source import Source, some_of
 from hfvol.tables.files.streams import Member
 from hfvol.taq.calendar import is_trading_day, parse_day, session_of, trading_days
-from hfvol.taq.reading.reader import ANY_TICKER, Reader
+from hfvol.taq.reading.reader import ANY_TICKER
 from hfvol.taq.tickers import lookup_key, normalise_ticker, spelling
 
 _SCHEMA = {
@@ -45,7 +42,7 @@ class Inventory:
 
 
 def take_inventory(
-    data: Any, kinds: Collection[type[Reader]], out: Path, settings: Settings, progress: Progress
+    data: Any, kinds: Collection[Raw], store: Store, settings: Settings, progress: Progress
 ) -> Inventory:
     """Every file is read once, and remembered. It fails if none has any rows of these kinds."""
     location = data_location(data, settings)
@@ -54,11 +51,11 @@ def take_inventory(
     place = DEFAULT_DATA if location is None else location
     rows, damaged, reasons = [], [], []
     for kind in kinds:
-        arguments = (place, settings, None, None, out / WORKSPACE, progress)
-        with closing(Source(*arguments, kind=kind, keeps_rows=False)) as source:
+        arguments = (place, settings, None, None, store.workspace, progress)
+        with closing(Source(*arguments, kind=kind.reader(), keeps_rows=False)) as source:
             for member, entry in source.entries():
                 ticker = _ticker_in_name(member) if entry.ticker == ANY_TICKER else entry.spelling
-                facts = (entry.day, kind.kind, entry.rows, entry.layout, entry.simulated)
+                facts = (entry.day, kind.name, entry.rows, entry.layout, entry.simulated)
                 if entry.rows or entry.unreadable:
                     rows.append((ticker, *facts, str(member)))
             damaged += source.damaged
@@ -97,7 +94,13 @@ class Choice:
         return cls(names, first=day, last=last) if last else cls(names, day)
 
     def resolve(
-        self, data: Any, out: Path, settings: Settings, progress: Progress = silent
+        self,
+        data: Any,
+        store: Store,
+        settings: Settings,
+        progress: Progress = silent,
+        *,
+        options: Mapping[str, Any] = {},
     ) -> tuple[list[str], list[date]]:
         """The tickers, and the trading days in order."""
         tickers, days = (
@@ -106,7 +109,7 @@ class Choice:
         )
         if tickers and days:
             return tickers, days
-        held = _ticker_days(data, out, settings, progress)
+        held = _ticker_days(data_location(data, settings, options), store, settings, progress)
         first = parse_day(self.first) if self.first else date.min
         last = parse_day(self.last) if self.last else date.max
         keys = set(map(lookup_key, tickers))
@@ -131,9 +134,15 @@ class Choice:
         )
 
     def resolve_one(
-        self, data: Any, out: Path, settings: Settings, progress: Progress = silent
+        self,
+        data: Any,
+        store: Store,
+        settings: Settings,
+        progress: Progress = silent,
+        *,
+        options: Mapping[str, Any] = {},
     ) -> tuple[str, date]:
-        tickers, days = self.resolve(data, out, settings, progress)
+        tickers, days = self.resolve(data, store, settings, progress, options=options)
         choices = [
             f"Choose a {what}: there are {some_of(found)}."
             for what, found in (("ticker", tickers), ("day", days))
@@ -155,16 +164,11 @@ class Choice:
 
 
 def _ticker_days(
-    data: Any, out: Path, settings: Settings, progress: Progress
+    data: Any, store: Store, settings: Settings, progress: Progress
 ) -> list[tuple[str, date]]:
     """Those in the data, or without any data those in OUT."""
-    if data_location(data, settings) is None and not DEFAULT_DATA.is_dir():
-        supply, names = (
-            Supply(out, settings),
-            (path.name.replace("~", "") for path in out.glob("*/")),
-        )
-        tickers = [name for name in names if spelling(name) == name]
-        if stored := [(name, day) for name in tickers for day in supply.stored_days(name)]:
-            return stored
-    found = take_inventory(data, [reader_of_prices(settings)], out, settings, progress)
+    tickers = store.tickers() if data is None and not DEFAULT_DATA.is_dir() else []
+    if stored := [(name, day) for name in tickers for day in store.days(name)]:
+        return stored
+    found = take_inventory(data, [kind_of_prices(settings)], store, settings, progress)
     return [row for row in found.table.select("ticker", "day").rows() if spelling(row[0])]

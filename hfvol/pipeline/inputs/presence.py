@@ -14,7 +14,7 @@ def present_days(
     """For each ticker, those of the days that there is anything of. It fails if none has any."""
     present = {}
     for ticker in tickers:
-        stored = supply.stored_days(ticker)
+        stored = set(supply.store.days(ticker))
         present[ticker] = [day for day in days if day in stored or supply.holds(ticker, day)]
     if not any(present.values()):
         supply.require(next(iter(tickers)), days[0])  # it says what there is instead

@@ -1,91 +1,69 @@
-"""Where a day's input comes from: a source of raw rows, or what an earlier run left in OUT."""
+"""What there is to make a ticker-day from: raw rows of each kind, or what a run left in OUT."""
 
 import copy
 import logging
-import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
-from pathlib import Path
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
-from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.inputs.demo import DEMO_DIGEST, DemoSource
-from hfvol.pipeline.results.summary import Summary, stored_summary
-from hfvol.pipeline.stages import STAGES
-from hfvol.pipeline.storage.parquet import NotUsable, Origin, Provenance, StoredTable
+from hfvol.errors import HfvolError
+from hfvol.pipeline.inputs.demo import DEMO_DIGEST, WITHOUT_DATA, demo_rows
+from hfvol.pipeline.inputs.held_rows import HeldRows
+from hfvol.pipeline.inputs.locations import DEFAULT_DATA, data_location, days_in_reach, location_of
+from hfvol.pipeline.results.summary import stored_summary
+from hfvol.pipeline.stages import STAGES, kind_of_prices, kinds_of_input
+from hfvol.pipeline.stages.clean import CLEAN, TRADES
+from hfvol.pipeline.stages.definition import Raw
+from hfvol.pipeline.storage.provenance import NotUsable, Origin, Provenance
+from hfvol.pipeline.storage.store import DayStore, MemoryStore, Store
 from hfvol.runtime.progress import Progress, silent
-from hfvol.settings import UNSTATED, Settings, agrees_with
+from hfvol.settings import Settings
 from hfvol.simulation.tapes import DEMO_DAY, DEMO_TICKER
 from hfvol.sources.discovery import NoSuchData
 from hfvol.sources.sharing import SharedSource
 from hfvol.sources.source import Source
-from hfvol.taq.calendar import day_before, previous_days
 from hfvol.taq.raw_rows import RawRows
-from hfvol.taq.reading.quote_reader import QuoteReader
-from hfvol.taq.reading.reader import Reader
-from hfvol.taq.reading.trade_reader import TradeReader
-from hfvol.taq.tickers import folder_name
 
 _log = logging.getLogger("hfvol")
-WORKSPACE = ".hfvol"  # in OUT: locks and caches, safe to delete when nothing runs
-DEFAULT_DATA = Path("data")
 # A stored day has at least one of these tables, whose provenance tells where it came from.
 _WITNESSES = ("clean", "headline", "opening")
+_SMALLEST_FIRST = ("headline", "opening", "clean")
 
 
 @dataclass(frozen=True)
 class DayInputs:
-    """What there is to make a ticker-day from."""
-
     origin: Origin
     raw: dict[str, RawRows] = field(default_factory=dict)  # by kind; those that can be read
-    # Stages that cannot be made again stay as they are, whichever version of hfvol made them.
-    fixed: dict[str, str] = field(default_factory=dict)  # their fingerprints
-    only_results: Summary | None = None  # where not even the cleaned trades are left
-    without_quotes: str = ""  # why there are none, though the user named some
+    stored: Provenance | None = None  # without raw trades: of the table that tells their origin
+    lacking: dict[Raw, str] = field(default_factory=dict)  # why a kind that was named is not there
 
 
-def data_location(data: Any, settings: Settings) -> Any:
-    """The data that the user names, by argument, environment or config; else None."""
-    if isinstance(data, str) and not data.strip():
-        raise UsageError("The path to the data is empty. Is a shell variable not set?")
-    if data is None:
-        of_midpoints = settings.input.quotes if settings.input.price == "midpoint" else ""
-        return of_midpoints or os.environ.get("HFVOL_DATA") or settings.input.data or None
-    return data
-
-
-def reader_of_prices(settings: Settings) -> type[Reader]:
-    """The kind of input that takes the place of the trades."""
-    return QuoteReader if settings.input.price == "midpoint" else TradeReader
-
-
-def days_in_reach(days: Collection[date], settings: Settings, stages: Collection[str]) -> set[date]:
-    """The days, and as much of their history as the stages need.
-
-    The noise scale takes earlier openings. The spot volatility takes whole earlier days, whose own
-    noise scales reach further back again.
-    """
-    history, tables = settings.history, {STAGES[name].earlier for name in stages}
-    depth = min(history.days, history.opening_days) if "opening" in tables else 0
-    depth += history.days if "profile" in tables else 0
-    requested, reached = set(days), set(days)
-    for day in days:
-        if depth and day_before(day, settings.market) not in requested:
-            reached.update(previous_days(day, depth, settings.market))
-    return reached
+def stored_provenance(store: DayStore, tables: Collection[str] = _WITNESSES) -> Provenance | None:
+    """That of the first of the tables which is there."""
+    for name in tables:
+        with suppress(NotUsable):
+            return store.table(name).provenance
+    return None
 
 
 class Supply:
     """Until it is opened it offers only what has been cleaned before."""
 
-    def __init__(self, out: Path, settings: Settings, *, is_batch: bool = False) -> None:
-        self.out, self.settings, self._is_batch = out, settings, is_batch
-        self.sources: dict[str, Source | DemoSource] = {}  # by kind of input
-        self._no_quotes = ""  # why the quotes that the user named could not be opened
+    def __init__(self, store: Store, settings: Settings, *, is_batch: bool = False) -> None:
+        self.store, self.settings, self._is_batch = store, settings, is_batch
+        self.sources: dict[str, Source | HeldRows] = {}  # by kind of input
+        self.unopened: dict[str, str] = {}  # why a kind that the user named has no source
         self._is_named = False  # whether the user said where the trades are
+
+    @classmethod
+    def of_rows(cls, ticker: str, day: date, trades: RawRows, settings: Settings) -> Self:
+        """For one day's trades that are in hand, with its results in memory."""
+        supply = cls(MemoryStore(), settings)
+        supply.sources[TRADES.name] = HeldRows({(ticker, day): trades})
+        return supply
 
     def open(
         self,
@@ -95,62 +73,58 @@ class Supply:
         progress: Progress = silent,
         *,
         stages: Collection[str] = STAGES,
+        options: Mapping[str, Any] = {},
         source_type: type[Source] = Source,
-        quotes: Any = None,
     ) -> None:
-        """Survey the data for these days, and for the history that the `stages` need."""
-        if self.settings.input.price == "midpoint":
-            data = quotes if data is None else data
-        elif "quotes" in stages:
-            self.open_quotes(quotes, tickers, days, progress, source_type)
-        location = data_location(data, self.settings)
-        self._is_named = location is not None
-        if self._is_named or DEFAULT_DATA.is_dir():
-            reach = days_in_reach(days, self.settings, stages)
-            place, workspace = location if self._is_named else DEFAULT_DATA, self.out / WORKSPACE
+        """Survey the inputs that the `stages` read, for these days and the history that they need.
+
+        `options` name the kinds besides trades, as in {"quotes": path}; else the settings do.
+        """
+        settings, prices = self.settings, kind_of_prices(self.settings)
+
+        def source_of(kind: Raw, place: Any, wanted: Collection[date]) -> Source:
+            workspace, reader = self.store.workspace, kind.reader()
+            return source_type(place, settings, tickers, wanted, workspace, progress, kind=reader)
+
+        kinds = kinds_of_input(stages)
+        for kind in kinds:
+            is_measured = TRADES in kinds and kind in (TRADES, prices)
+            place = None if is_measured else location_of(kind, options, settings)
             try:
-                kind = reader_of_prices(self.settings)
-                source = source_type(
-                    place, self.settings, tickers, reach, workspace, progress, kind=kind
-                )
+                if place is not None:
+                    self.sources[kind.name] = source_of(kind, place, days)
+            except HfvolError as error:  # it costs only the stages that need this kind
+                self.unopened[kind.name] = str(error)
+        if TRADES not in kinds:
+            return
+        place = data_location(data, settings, options)
+        self._is_named = place is not None
+        if self._is_named or DEFAULT_DATA.is_dir():
+            reach = days_in_reach(days, settings, stages) if self.store.is_lasting else days
+            try:
+                source = source_of(prices, place if self._is_named else DEFAULT_DATA, reach)
             except NoSuchData as error:
-                if not (self._is_batch and any(map(self.stored_days, tickers))):
+                if not (self._is_batch and any(map(self.store.days, tickers))):
                     raise
-                _log.warning(f"warning: {error} Only the days in {self.out} are used.")
+                _log.warning(f"warning: {error} Only the days in {self.store} are used.")
             else:
                 if self._is_named or source.holds_anything():
-                    self.sources["trades"] = source
+                    self.sources[TRADES.name] = source
                     return
-        is_offered = not self._is_named and DEMO_DAY in days and self._has_room_for_the_demo()
-        is_offered &= self.settings.input.price == "trades" and "quotes" not in self.sources
-        self.sources["trades"] = DemoSource(self.settings, is_offered=is_offered)
+        has_no_input = not self._is_named and not self.sources and prices == TRADES
+        demo = {}
+        if has_no_input and DEMO_DAY in days and self._has_room_for_the_demo():
+            demo[DEMO_TICKER, DEMO_DAY] = demo_rows(settings.market)
+        self.sources[TRADES.name] = HeldRows(demo, WITHOUT_DATA)
 
-    def open_quotes(
-        self,
-        quotes: Any,
-        tickers: Collection[str],
-        days: Collection[date],
-        progress: Progress,
-        source_type: type[Source] = Source,
-    ) -> None:
-        """Survey these quotes, or else those of the settings, if there are any."""
-        if quotes is None and not self.settings.input.quotes:
-            return
-        place = self.settings.input.quotes if quotes is None else quotes
-        arguments = (self.settings, tickers, days, self.out / WORKSPACE, progress)
-        try:
-            self.sources["quotes"] = source_type(place, *arguments, kind=QuoteReader)
-        except HfvolError as error:
-            self._no_quotes = str(error)
-
-    def __enter__(self) -> "Supply":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         for source in self.sources.values():
             source.close()
 
-    def part(self, ticker: str, days: Collection[date]) -> "Supply":
+    def part(self, ticker: str, days: Collection[date]) -> Self:
         """Just enough for one task, to be sent to a worker."""
         part = copy.copy(self)
         part.sources = {
@@ -162,79 +136,69 @@ class Supply:
     @property
     def damaged(self) -> list[str]:
         """Why files that may hold trades could not be read."""
-        return self.sources["trades"].damaged if self.sources else []
+        return self._trades.damaged
 
-    def folder(self, ticker: str, day: date) -> Path:
-        return self.out / folder_name(ticker) / str(day)
+    def holds(self, ticker: str, day: date, kind: Raw = TRADES) -> bool:
+        """Whether raw rows are there."""
+        return kind.name in self.sources and self.sources[kind.name].holds(ticker, day)
 
-    def stored_days(self, ticker: str) -> set[date]:
-        folders = (self.out / folder_name(ticker)).glob(
-            "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
-        )
-        return {date.fromisoformat(folder.name) for folder in folders}
-
-    def holds(self, ticker: str, day: date) -> bool:
-        """Whether raw trades are there."""
-        return bool(self.sources) and self.sources["trades"].holds(ticker, day)
+    def is_named(self, kind: Raw) -> bool:
+        return kind.name in self.sources or kind.name in self.unopened
 
     def find(self, ticker: str, day: date, *, force: bool = False) -> DayInputs | None:
-        """Simulated trades never take the place of real results, unless the day is forced."""
+        """The trades. Simulated ones never take the place of real results, unless forced."""
         # Without its per-trade files, a day of the history is cleaned twice.
-        again = self.settings.output.keep == "daily"
-        raw = self.sources["trades"].find(ticker, day, again=again) if self.sources else None
-        if raw is None or (raw.simulated and not force and self._holds_real(ticker, day)):
-            return self._stored(ticker, day)
-        return DayInputs(Origin(raw.digest, self._cleaning, raw.simulated), {"trades": raw})
+        raw = self._trades.find(ticker, day, again=self.settings.output.keep == "daily")
+        if raw and not (raw.simulated and not force and self._holds_real(ticker, day)):
+            return DayInputs(Origin(raw.digest, self._cleaning, raw.simulated), {TRADES.name: raw})
+        stored = stored_provenance(self.store.day(ticker, day))
+        return DayInputs(stored.origin, stored=stored) if stored else None
 
     def require(self, ticker: str, day: date, *, force: bool = False) -> DayInputs:
-        """As `find`, for a day that was asked for: OUT may stand in only where that is expected."""
+        """All kinds, for a day that was asked for. OUT may stand in only where that is expected."""
         found = self.find(ticker, day, force=force)
-        if found is None or not ("trades" in found.raw or self._may_use_out(ticker, day)):
+        if found is None or (found.stored and not self._may_use_out(ticker, day)):
             raise HfvolError(self._why_absent(ticker, day))
-        if "trades" not in found.raw and self._is_named and not self._is_batch:
-            _log.warning(f"warning: The data has no {ticker} on {day}; using {self.out}.")
-        return self._with_quotes(found, ticker, day)
+        if found.stored and self._is_named and not self._is_batch:
+            _log.warning(f"warning: The data has no {ticker} on {day}; using {self.store}.")
+        return self._with_other_kinds(found, ticker, day, may_be_simulated=found.origin.simulated)
 
-    def only_quotes(self, ticker: str, day: date) -> DayInputs:
-        """The inputs of a day whose quotes are wanted without its trades."""
-        inputs = self._with_quotes(DayInputs(Origin("", self._cleaning, True)), ticker, day)
-        is_simulated = "quotes" in inputs.raw and inputs.raw["quotes"].simulated
-        return replace(inputs, origin=Origin("", self._cleaning, is_simulated))
+    def without_trades(self, ticker: str, day: date) -> DayInputs:
+        """For a stage that needs none."""
+        origin = Origin(trades="", settings=self._cleaning, simulated=False)
+        found = self._with_other_kinds(DayInputs(origin), ticker, day, may_be_simulated=True)
+        is_simulated = any(raw.simulated for raw in found.raw.values())
+        return replace(found, origin=Origin("", self._cleaning, simulated=is_simulated))
 
-    def is_cleaned_alike(self, origin: Origin) -> bool:
-        """Whether a stored day was cleaned with today's settings."""
-        return agrees_with(UNSTATED | origin.settings, UNSTATED | self._cleaning)
+    def _with_other_kinds(
+        self, inputs: DayInputs, ticker: str, day: date, *, may_be_simulated: bool
+    ) -> DayInputs:
+        raw, lacking = dict(inputs.raw), {}
+        for kind in kinds_of_input():
+            if kind != TRADES and self.is_named(kind):
+                try:
+                    raw[kind.name] = self._rows_of(kind, ticker, day, may_be_simulated)
+                except HfvolError as error:
+                    lacking[kind] = str(error)
+        return replace(inputs, raw=raw, lacking=lacking)
 
-    def _with_quotes(self, inputs: DayInputs, ticker: str, day: date) -> DayInputs:
-        """Trouble with the quotes costs only the stages that need them."""
-        source, problem = self.sources.get("quotes"), self._no_quotes
-        try:
-            raw = source and source.find(ticker, day)
-            if source and not raw:
-                problem = source.explain_absence(ticker, day)
-            elif raw and raw.simulated and not inputs.origin.simulated:
-                problem = "They are SIMULATED, and the trades are not."
-            elif raw:
-                return replace(inputs, raw=inputs.raw | {"quotes": raw})
-        except HfvolError as error:
-            problem = str(error)
-        # Quotes that an earlier run left in OUT serve as its cleaned trades do.
-        stored = self.provenance(ticker, day, "quotes")
-        if (
-            stored
-            and stored.origin.simulated <= inputs.origin.simulated
-            and self.settings.input.price == "trades"
-            and agrees_with(stored.settings, self._cleaning)
-        ):
-            inputs = replace(inputs, fixed={"quotes": stored.fingerprint} | inputs.fixed)
-        return replace(inputs, without_quotes=problem)
+    def _rows_of(self, kind: Raw, ticker: str, day: date, may_be_simulated: bool) -> RawRows:
+        if kind.name in self.unopened:
+            raise HfvolError(self.unopened[kind.name])
+        source = self.sources[kind.name]
+        if not (rows := source.find(ticker, day)):
+            raise HfvolError(source.explain_absence(ticker, day))
+        if rows.simulated and not may_be_simulated:
+            raise HfvolError("They are SIMULATED, and the trades are not.")
+        return rows
 
-    def provenance(self, ticker: str, day: date, *tables: str) -> Provenance | None:
-        """That of the first of the tables which is there; by default, of any that a day has."""
-        for name in tables or _WITNESSES:
-            with suppress(NotUsable):
-                return StoredTable(self.folder(ticker, day) / f"{name}.parquet").provenance
-        return None
+    @property
+    def _trades(self) -> Source | HeldRows:
+        return self.sources.get(TRADES.name) or HeldRows({})
+
+    @cached_property
+    def _cleaning(self) -> dict[str, Any]:
+        return CLEAN.settings_used(self.settings)
 
     def _may_use_out(self, ticker: str, day: date) -> bool:
         if self.holds(ticker, day):  # they are simulated, and OUT is real
@@ -242,55 +206,30 @@ class Supply:
         if not self._is_named or self._is_batch:
             return True
         # Files leave a folder when they are archived. One wrong or damaged file is a mistake.
-        return self.sources["trades"].is_collection and not self.damaged
+        return self._trades.is_collection and not self.damaged
 
     def _why_absent(self, ticker: str, day: date) -> str:
-        if not self.sources:
+        folder = self.store.day(ticker, day).folder
+        if TRADES.name not in self.sources:
             return (
-                f"{self.folder(ticker, day) / 'clean.parquet'} is missing or damaged. "
+                f"{folder}/clean.parquet is missing or damaged. "
                 f"Run `hfvol clean --day {day} --ticker {ticker}` first."
             )
         if self.holds(ticker, day):
             return (
-                f"{self.folder(ticker, day)} holds real results, and the data is SIMULATED. "
+                f"{folder} holds real results, and the data is SIMULATED. "
                 "Choose another --out, or replace them with --force."
             )
-        return self.sources["trades"].explain_absence(ticker, day)
-
-    @property
-    def _cleaning(self) -> dict[str, Any]:
-        return STAGES["clean"].settings_used(self.settings)
+        return self._trades.explain_absence(ticker, day)
 
     def _has_room_for_the_demo(self) -> bool:
-        if stored := self.provenance(DEMO_TICKER, DEMO_DAY, *reversed(_WITNESSES)):
+        if stored := stored_provenance(self.store.day(DEMO_TICKER, DEMO_DAY), _SMALLEST_FIRST):
             return stored.origin.trades == DEMO_DIGEST
         return not self._holds_real(DEMO_TICKER, DEMO_DAY)
 
     def _holds_real(self, ticker: str, day: date) -> bool:
-        if stored := self.provenance(ticker, day, "headline", "opening", "clean"):  # small first
+        store = self.store.day(ticker, day)
+        if stored := stored_provenance(store, _SMALLEST_FIRST):
             return not stored.origin.simulated
-        summary = stored_summary(self.folder(ticker, day))
+        summary = stored_summary(store)
         return bool(summary and not summary.about.simulated)
-
-    def _stored(self, ticker: str, day: date) -> DayInputs | None:
-        stored = self.provenance(ticker, day)
-        if stored is None:
-            return None
-        if not self.is_cleaned_alike(stored.origin):
-            return DayInputs(stored.origin)
-        if stored.stage == "clean":
-            return DayInputs(stored.origin, fixed={"clean": stored.fingerprint})
-        summary = stored_summary(self.folder(ticker, day))
-        if summary and all(
-            agrees_with(summary.about.settings, STAGES[name].settings_used(self.settings))
-            for name in summary.stages
-        ):
-            return DayInputs(stored.origin, fixed=summary.about.fingerprints, only_results=summary)
-        fixed, opening = {"clean": stored.inputs["clean"]}, self.provenance(ticker, day, "opening")
-        if (
-            opening
-            and opening.inputs["clean"] == fixed["clean"]
-            and agrees_with(opening.settings, STAGES["median"].settings_used(self.settings))
-        ):
-            fixed["median"] = opening.fingerprint
-        return DayInputs(stored.origin, fixed=fixed)

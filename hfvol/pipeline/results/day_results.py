@@ -1,6 +1,6 @@
 """A finished ticker-day: its summary, and its tables on request."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,20 +8,21 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.results.summary import Summary
-from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF
-from hfvol.pipeline.stages.day_tables import DayTables, Table
-from hfvol.pipeline.storage.parquet import NotUsable, StoredTable
+from hfvol.pipeline.stages import STAGE_OF, optional_kinds, stage_reading
+from hfvol.pipeline.stages.day_tables import DayTables
+from hfvol.pipeline.storage.provenance import NotUsable, Table
 from hfvol.remarks import labelled
 from hfvol.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class DayResults:
-    """A table that is not `held` in memory is read from `folder` each time that it is used."""
+    """A table that is not `held` is loaded from the store each time that it is used."""
 
-    folder: Path | None  # None if every table is held
+    folder: Path | None  # None for a store in memory
     summary: Summary
     settings: Settings
+    load: Callable[[str], Table]  # it refuses a table that no longer belongs to the summary
     held: Mapping[str, Table] = field(default_factory=dict)
 
     @property
@@ -36,31 +37,28 @@ class DayResults:
         if name not in STAGE_OF:
             raise UsageError(f"There is no table {name!r}, only {', '.join(STAGE_OF)}.")
         stage = STAGE_OF[name].name
-        if stage in OF_QUOTES and stage not in self.summary.stages:
-            raise HfvolError(f"{self.label} was run without quotes. Run it again with quotes=PATH.")
         if stage not in self.summary.stages:
-            raise HfvolError(
-                f"{self.label} was run without the {stage} stage. Run it again with every stage, "
-                f"or with only={stage!r}."
-            )
-        if name in self.held:
-            return self.held[name]
-        assert self.folder
-        path = self.folder / f"{name}.parquet"
+            raise HfvolError(f"{self.label} was run without {self._lack_and_cure(stage)}")
         try:
-            stored = StoredTable(path)
-            if stored.provenance.fingerprint != self.summary.about.fingerprints[stage]:
-                raise NotUsable("has been replaced by a run with other settings or data")
+            return self.held[name] if name in self.held else self.load(name)
         except NotUsable as error:
+            path = f"{self.folder}/{name}.parquet"
             raise HfvolError(f'{path} {error}. Run the day again with output.keep "all".') from None
-        return Table(stored.provenance, stored.frame)
+
+    def _lack_and_cure(self, stage: str) -> str:
+        for kind in optional_kinds(stage, self.settings):
+            if stage_reading(kind).name not in self.summary.stages:
+                return f"{kind.name}. Run it again with {kind.option}=PATH."
+        return f"the {stage} stage. Run it again with every stage, or with only={stage!r}."
 
     def tables(self, names: Iterable[str] | None = None) -> DayTables:
-        """By default all, with those of quotes if the day has any."""
+        """By default all, but for those that need a kind of input which the day lacks."""
         about = self.summary.about
         if names is None:
             names = (
-                name for name in STAGE_OF if name not in OF_QUOTES or name in about.fingerprints
+                name
+                for name, stage in STAGE_OF.items()
+                if stage.name in about.fingerprints or not optional_kinds(stage.name, self.settings)
             )
         tables = {name: self.table(name) for name in names}
         return DayTables(about.ticker, about.day, self.settings, tables=tables)

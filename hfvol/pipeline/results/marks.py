@@ -1,4 +1,4 @@
-"""Mark a day's summary, and every result made from the day, before its stages are replaced.
+"""The marks on results that are out of date. `running/freshness.py` decides which those are.
 
 Nothing is deleted, since it may not be possible to make it again. A result that draws on many days
 has a hidden list of them beside it, which `record_days` writes.
@@ -11,7 +11,9 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from hfvol.pipeline.results.summary import Summary, write_summary
+from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.stages import in_order
+from hfvol.pipeline.storage.store import DayStore
 from hfvol.remarks import Remark
 from hfvol.runtime.files import write_whole
 from hfvol.tables.export import mark_result
@@ -27,7 +29,8 @@ def record_days(
 ) -> None:
     """Say which ticker-days a Parquet file or a report's folder in OUT is made from.
 
-    With `stages`, it goes out of date only when one of those changes.
+    With `stages`, it goes out of date only when one of those changes. Call this before the result
+    is saved, so that no kill leaves a result without its list.
     """
     is_file = result.suffix == ".parquet"
     lines = [_STAGES + " ".join(stages)] if stages else []
@@ -36,20 +39,35 @@ def record_days(
     write_whole(path, "\n".join(lines) + "\n")
 
 
-def mark_out_of_date(folder: Path, summary: Summary, stages: Collection[str], cause: str) -> None:
-    """`stages` are those of the day in `folder` whose results change."""
+def mark_out_of_date(
+    store: DayStore, summary: Summary, stages: Collection[str], cause: str
+) -> Summary:
+    """Mark these stages in the day's summary, and what was made from them. Hold the day's lock.
+
+    The summary comes last, so that a run that is killed on the way is repeated in full.
+    """
     about = summary.about
-    for place in _LISTS:
-        for listing in folder.parents[1].glob(place + _DAYS):
-            if _is_made_from(listing, f"{about.ticker} {about.day}", stages):
-                _mark_listed(listing, f"is out of date for {about.ticker} on {about.day}")
-    if about.out_of_date:
+    mark_derived(store, about.ticker, about.day, stages, cause)
+    remarks = summary.stored_remarks
+    if not summary.stages_out_of_date:
+        cure = f"Run `hfvol run --day {about.day} --ticker {about.ticker}` again."
+        remarks.insert(0, Remark("out_of_date", f"These results are out of date: {cause}. {cure}"))
+    marked = in_order([*summary.stages_out_of_date, *stages])
+    marks = {"out_of_date": True, "stages_out_of_date": marked}
+    return Summary(store.put_record(summary.with_remarks(remarks).record | marks))
+
+
+def mark_derived(
+    store: DayStore, ticker: str, day: date, stages: Collection[str], cause: str
+) -> None:
+    """Mark the reports and the tables of many days that were made from these stages of the day."""
+    if store.folder is None:
         return
-    _mark_report(folder, f"This report is out of date: {cause}. Make it again.")
-    cure = f"Run `hfvol run --day {about.day} --ticker {about.ticker}` again."
-    warning = Remark("out_of_date", f"These results are out of date: {cause}. {cure}")
-    marked = summary.with_remarks([warning, *summary.stored_remarks])
-    write_summary(folder / "summary.json", marked.record | {"out_of_date": True})
+    for place in _LISTS:
+        for listing in store.folder.parents[1].glob(place + _DAYS):
+            if _is_made_from(listing, f"{ticker} {day}", stages):
+                _mark_listed(listing, f"is out of date for {ticker} on {day}")
+    _mark_report(store.folder, f"This report is out of date: {cause}. Make it again.")
 
 
 def _is_made_from(listing: Path, ticker_day: str, stages: Collection[str]) -> bool:

@@ -1,105 +1,120 @@
-"""Gather a day's stages into its summary."""
+"""Put a summary together from its parts: one for each stage, and one for the days before."""
 
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 import msgspec
 
-from hfvol.pipeline.inputs.demo import DEMO_DIGEST
 from hfvol.pipeline.results.overnight import split_warnings
-from hfvol.pipeline.results.summary import About, Summary, write_summary
-from hfvol.pipeline.running.runner import Runner
-from hfvol.pipeline.stages import STAGES, settings_of_all_stages
-from hfvol.pipeline.stages.clean import CLEAN
-from hfvol.pipeline.stages.day_tables import DayTables
-from hfvol.pipeline.stages.price_filters import MEDIAN, SCALE
+from hfvol.pipeline.results.summary import About, Summary
+from hfvol.pipeline.stages import in_order, settings_of_all_stages
+from hfvol.pipeline.stages.day_tables import DayTables, notes_of
+from hfvol.pipeline.stages.definition import Stage
+from hfvol.pipeline.storage.provenance import Table
 from hfvol.remarks import Remark
-from hfvol.taq.calendar import day_before, previous_days
 from hfvol.version import FORMAT, METHOD, __version__
 
 _SIMULATED = Remark("simulated", "SIMULATED trades: these numbers describe no real stock.")
 
 
-def is_current(runner: Runner, summary: Summary | None, stages: Collection[str]) -> bool:
-    """Whether the summary has these stages, as they would be computed now."""
-    if summary is None or summary.about.out_of_date:
-        return False
-    stored, day = summary.about.fingerprints, summary.about.day
-    return all(stored.get(name) == runner.recipe(day, name).fingerprint for name in stages)
+@dataclass(frozen=True)
+class StagePart:
+    fingerprint: str
+    settings: dict[str, Any]
+    values: dict[str, Any]  # by summary key
+    remarks: list[Remark]
+
+    @classmethod
+    def of_table(cls, stage: Stage[Any], table: Table) -> "StagePart":
+        provenance, notes = table.provenance, notes_of(table, stage)
+        values = {key: getattr(notes, key) for key in stage.summary_keys}
+        return cls(provenance.fingerprint, provenance.settings, _as_json(values), notes.remarks)
+
+    @classmethod
+    def of_summary(cls, stage: Stage[Any], summary: Summary) -> "StagePart":
+        about = summary.about
+        used = stage.settings_used(summary.settings)
+        by_text = {remark.text: remark for remark in summary.stored_remarks}
+        return cls(
+            about.fingerprints[stage.name],
+            {name: about.settings[name] for name in used if name in about.settings},
+            summary.values(stage),
+            [by_text[text] for text in (about.remarks_by_stage or {}).get(stage.name, [])],
+        )
 
 
-def save_summary(
-    runner: Runner, summary: Summary, stages: Collection[str], *, is_new: bool
-) -> Summary:
-    """Write a new summary, or a stored one whose notices have changed.
+@dataclass(frozen=True)
+class HistoryPart:
+    days: list[date] = field(default_factory=list)  # those that are used
+    overnight_return: float | None = None
+    trade_digests: dict[date, str] = field(default_factory=dict)
 
-    Notices are about the data around the day, and may change while its results do not. They are
-    known only if all of the summary's stages have just been checked.
-    """
-    day = summary.about.day
-    if set(summary.stages) <= set(stages):
-        notices, earlier = notices_of(runner, day), summary.about.notices
-        texts = [notice.text for notice in notices]
-        if texts != earlier:
-            own = [remark for remark in summary.stored_remarks if remark.text not in earlier]
-            summary = Summary(summary.with_remarks(own + notices).record | {"notices": texts})
-            is_new = True
-    if not is_new:
-        return summary
-    with runner.lock(day):
-        return write_summary(runner.folder(day) / "summary.json", summary.record)
-
-
-def stored_day_summary(runner: Runner, tables: DayTables, stages: list[str]) -> Summary:
-    """Of a day in OUT, with what the runner knows of the days before it."""
-    day = tables.day
-    history = max((runner.history(day, STAGES[name]) for name in stages), key=len)
-    last_close = None
-    if SCALE.name in stages:  # it has read the earlier days already
-        yesterday = day_before(day, runner.settings.market)
-        if yesterday and yesterday in runner.history(day, SCALE):
-            last_close = runner.update(yesterday, ["opening"])["opening"].notes(MEDIAN).close
-    fingerprints = {name: runner.recipe(day, name).fingerprint for name in stages}
-    return summarise(tables, fingerprints, history, last_close)
+    @classmethod
+    def of_summary(cls, summary: Summary) -> "HistoryPart":
+        about = summary.about
+        return cls(about.history, about.overnight_return, about.trade_digests)
 
 
 def summarise(
-    tables: DayTables, fingerprints: dict[str, str], history: list[date], last_close: float | None
+    tables: DayTables,
+    parts: Mapping[str, StagePart],
+    history: HistoryPart | None,
+    *,
+    simulated: bool,
+    left_out: Collection[str],
 ) -> Summary:
-    """`fingerprints` are those of the stages that go into it."""
-    stages = [STAGES[name] for name in fingerprints]
-    origin = tables["clean"].provenance.origin
-    overnight = math.log(tables.notes(CLEAN).open / last_close) if last_close else None
-    # An earlier release may have stored with one stage what another says now.
-    by_text = {
-        remark.text: remark for stage in stages for remark in tables.notes(stage).all_remarks()
-    }
-    remarks = [*by_text.values(), *split_warnings(overnight)]
-    if origin.simulated and origin.trades != DEMO_DIGEST:  # the demo says so itself
-        remarks.insert(0, _SIMULATED)
+    """`history` is None if no stage has read the earlier days."""
+    parts = {name: parts[name] for name in in_order(parts)}
+    earlier = history or HistoryPart()
+    settings = settings_of_all_stages(tables.settings)
+    record: dict[str, Any] = dict.fromkeys(("ticker", "day", "simulated"))  # these come first
+    for part in parts.values():
+        record |= part.values
+        settings |= part.settings
     about = About(
         ticker=tables.ticker,
         day=tables.day,
-        simulated=origin.simulated,
-        history_days=len(history),
-        history=history,
+        simulated=simulated,
+        history_days=len(earlier.days),
+        history=earlier.days,
         warnings=[],
         notices=[],
-        settings=settings_of_all_stages(tables.settings),
-        fingerprints=fingerprints,
+        settings=settings,
+        fingerprints={name: part.fingerprint for name, part in parts.items()},
         format=FORMAT,
         version=__version__,
         method=METHOD,
-        overnight_return=overnight,
+        overnight_return=earlier.overnight_return,
+        trade_digests=earlier.trade_digests,
+        remarks_by_stage={
+            name: [remark.text for remark in part.remarks]
+            for name, part in parts.items()
+            if part.remarks
+        },
+        stages_out_of_date=[],
+        stages_left_out=in_order(left_out),
     )
-    record: dict[str, Any] = dict.fromkeys(("ticker", "day", "simulated"))  # these come first
-    for part in (*(stage.results.of(tables) for stage in stages), about):
-        record |= msgspec.json.decode(msgspec.json.encode(part))
-    if SCALE.name not in fingerprints:  # null would say that there is no day before
+    record |= _as_json(about)
+    if history is None:  # null would say that there is no day before
         del record["overnight_return"]
-    return Summary(record).with_remarks(remarks)
+    # An earlier release may have stored with one stage what another says now.
+    by_text = {remark.text: remark for part in parts.values() for remark in part.remarks}
+    remarks = [*by_text.values(), *split_warnings(earlier.overnight_return)]
+    if simulated and not any(remark.kind == "demo" for remark in remarks):  # that says so too
+        remarks.insert(0, _SIMULATED)
+    return Summary(record).with_remarks(remarks + _left_out_warnings(about))
+
+
+def _left_out_warnings(about: About) -> list[Remark]:
+    if not about.stages_left_out:
+        return []
+    text = (
+        f"An earlier run's stages {', '.join(about.stages_left_out)} are out of date, and are left "
+        "out of this summary. Do not use their files until you have run them again."
+    )
+    return [Remark("stages_left_out", text)]
 
 
 def as_it_stands(summary: Summary) -> Summary:
@@ -108,18 +123,6 @@ def as_it_stands(summary: Summary) -> Summary:
     return Summary(summary.record | marks).with_remarks(summary.remarks)
 
 
-def notices_of(runner: Runner, day: date) -> list[Remark]:
-    window = previous_days(day, runner.settings.history.days, runner.settings.market)
-    left_out = [
-        Remark(
-            "history_left_out", f"{earlier} is left out of the history. {runner.left_out[earlier]}"
-        )
-        for earlier in window
-        if earlier in runner.left_out
-    ]
-    if cause := runner.without_quotes(day):
-        left_out.append(Remark("no_quotes", f"The quotes that were named are not used. {cause}"))
-    causes = runner.supply.damaged[:3]
-    return left_out + [
-        Remark("file_passed_over", f"A file was passed over. {cause}") for cause in causes
-    ]
+def _as_json(value: Any) -> Any:
+    """As it will be read back: with lists for tuples, texts for dates and None for NaN."""
+    return msgspec.json.decode(msgspec.json.encode(value))

@@ -1,37 +1,23 @@
 """summary.json: the day's results in one small, self-contained record."""
 
-import json
-from collections.abc import Collection
-from contextlib import suppress
 from datetime import date
 from functools import cached_property
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 
-from hfvol.pipeline.stages import STAGES
-from hfvol.pipeline.stages.definition import Results
-from hfvol.pipeline.stages.headline import HeadlineResults
-from hfvol.pipeline.storage.parquet import NotUsable, fingerprint_of, require_known_format
+from hfvol.pipeline.results.earlier_releases import method_warning
+from hfvol.pipeline.stages import STAGES, in_order
+from hfvol.pipeline.stages.definition import Notes, Stage, StageNotes
+from hfvol.pipeline.stages.headline import HEADLINE, HeadlineNotes
+from hfvol.pipeline.storage.provenance import NotUsable
+from hfvol.pipeline.storage.store import DayStore
 from hfvol.remarks import Remark, from_text, notes_in, warnings_in
-from hfvol.runtime.files import write_whole
-from hfvol.settings import Market, load_settings
-from hfvol.version import METHOD
-
-_EARLIER_METHODS = {
-    method: f"This headline was made by an earlier method, which {fault}. Run the day again from "
-    "its trades to replace it."
-    for method, fault in (
-        (1, "miscounts moves at the open, across halts and at the close"),
-        (2, "misses most of a move that takes more than a few seconds"),
-    )
-}
-StageResults = TypeVar("StageResults", bound=Results)
+from hfvol.settings import Market, Settings, load_settings, with_values
 
 
 class About(msgspec.Struct, frozen=True):
-    """The keys of a summary that belong to no stage."""
+    """The keys of a summary that belong to no stage. Earlier releases lack those with defaults."""
 
     ticker: str
     day: date
@@ -49,6 +35,11 @@ class About(msgspec.Struct, frozen=True):
     notes: list[str] = []  # routine remarks; method 1 has them among the warnings
     kinds: dict[str, str] = {}  # of the warnings and notes, by their text; from method 3 on
     overnight_return: float | None = None  # the log return from the last close to the open
+    # Of the trades of this day, and of each earlier day that it reaches; empty where none were.
+    trade_digests: dict[date, str] = {}
+    remarks_by_stage: dict[str, list[str]] | None = None
+    stages_out_of_date: list[str] | None = None
+    stages_left_out: list[str] = []  # it had them once, from other data or settings
 
 
 class Summary:
@@ -62,17 +53,20 @@ class Summary:
         return msgspec.convert(self.record, About)
 
     @cached_property
-    def headline(self) -> HeadlineResults:
-        return self.part(HeadlineResults)
+    def headline(self) -> HeadlineNotes:
+        return self.part(HEADLINE)
 
     @property
     def stages(self) -> list[str]:
         """Those that went into it."""
-        return [name for name in STAGES if name in self.about.fingerprints]
+        return in_order(self.about.fingerprints)
 
-    def answers(self, stages: Collection[str]) -> bool:
-        """Whether it has all that is asked for. An earlier method's has all that there was then."""
-        return self.about.method < METHOD or set(stages) <= set(self.stages)
+    @property
+    def stages_out_of_date(self) -> list[str]:
+        about = self.about
+        if about.stages_out_of_date is None:  # earlier releases did not say which
+            return self.stages if about.out_of_date else []
+        return about.stages_out_of_date
 
     @property
     def stored_remarks(self) -> list[Remark]:
@@ -87,10 +81,10 @@ class Summary:
     @property
     def remarks(self) -> list[Remark]:
         """With a warning in front if an earlier method made the headline."""
-        earlier = _EARLIER_METHODS.get(self.about.method)
-        if earlier is None or earlier in self.about.warnings:
+        earlier = method_warning(self.about.method)
+        if earlier is None or earlier.text in self.about.warnings:
             return self.stored_remarks
-        return [Remark("earlier_method", earlier), *self.stored_remarks]
+        return [earlier, *self.stored_remarks]
 
     @property
     def warnings(self) -> list[str]:
@@ -100,15 +94,13 @@ class Summary:
     def notes(self) -> list[str]:
         return notes_in(self.remarks)
 
+    @cached_property
+    def settings(self) -> Settings:
+        """Those that its stages were run with."""
+        return with_values(load_settings(), self.about.settings)
+
     def market(self) -> Market:
-        """The market that the day was run for."""
-        stored = self.about.settings.items()
-        values = {
-            name.removeprefix("market."): value
-            for name, value in stored
-            if name.startswith("market.")
-        }
-        return msgspec.structs.replace(load_settings().market, **values)
+        return self.settings.market
 
     def with_remarks(self, remarks: list[Remark]) -> "Summary":
         """A copy with these in place of its own."""
@@ -116,38 +108,39 @@ class Summary:
         changes = {"warnings": warnings_in(remarks), "notes": notes_in(remarks), "kinds": kinds}
         return Summary(self.record | changes)
 
-    def part(self, kind: type[StageResults]) -> StageResults:
-        return msgspec.convert(self.record, kind)
+    def resting_on(self, digests: dict[date, str]) -> "Summary":
+        """A copy that lists these days' trades too."""
+        listed = sorted((self.about.trade_digests | digests).items())
+        return Summary(self.record | {"trade_digests": {str(day): text for day, text in listed}})
 
-    def parts(self) -> list[Results]:
-        """Of every stage that had a part in it."""
-        # Earlier methods made the headline in the signature stage.
-        names = [name for name in STAGES if name in self.stages or name == "headline"]
-        return [self.part(STAGES[name].results) for name in names]
+    def values(self, stage: Stage[Any]) -> dict[str, Any]:
+        """The stage's keys."""
+        return {key: self.record[key] for key in stage.summary_keys if key in self.record}
+
+    def part(self, stage: Stage[StageNotes]) -> StageNotes:
+        return msgspec.convert(self.values(stage), stage.notes)
+
+    def parts(self) -> list[Notes]:
+        """Of every stage that has keys in it."""
+        return [self.part(stage) for stage in STAGES.values() if self.values(stage)]
+
+    def panel_columns(self) -> dict[str, Any]:
+        """Those that the stages declare, as far as it has them. Counts by rule are summed."""
+        row = {}
+        for stage in STAGES.values():
+            for column, place in stage.panel.items():
+                value: Any = self.record
+                try:
+                    for step in place:
+                        value = value[step]
+                except KeyError:
+                    continue
+                row[column] = sum(value.values()) if isinstance(value, dict) else value
+        return row
 
 
-def stored_summary(folder: Path) -> Summary | None:
-    with suppress(NotUsable):
-        return read_summary(folder / "summary.json")
-    return None
-
-
-def read_summary(path: Path) -> Summary:
+def stored_summary(store: DayStore) -> Summary | None:
     try:
-        record = json.loads(path.read_bytes())
-        checksum = record.pop("checksum")
-    except FileNotFoundError:
-        raise NotUsable("is missing") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise NotUsable("is damaged") from None
-    require_known_format(path, record.get("format"))
-    if checksum != fingerprint_of(record):
-        raise NotUsable("is damaged")
-    return Summary(record | {"checksum": checksum})
-
-
-def write_summary(path: Path, record: dict[str, Any]) -> Summary:
-    record = {key: value for key, value in record.items() if key != "checksum"}
-    record["checksum"] = fingerprint_of(record)
-    write_whole(path, json.dumps(record, indent=2, allow_nan=False) + "\n")
-    return Summary(record)
+        return Summary(store.record())
+    except NotUsable:
+        return None

@@ -5,25 +5,26 @@ history built; different tickers run side by side.
 """
 
 from collections import Counter, deque
-from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hfvol.errors import HfvolError, describe
+from hfvol.pipeline.inputs.locations import days_in_reach
 from hfvol.pipeline.inputs.presence import present_days
-from hfvol.pipeline.inputs.supply import Supply, days_in_reach
-from hfvol.pipeline.running.day import complete_day, failure_path
+from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.running.day import complete_day
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.running.simulated_days import compile_kernels
 from hfvol.pipeline.running.workers import DaskWorkers, LocalWorkers, OtherVersion
-from hfvol.pipeline.stages import STAGES
+from hfvol.pipeline.stages import EVERY_STAGE, StageChoice, kinds_of_input
+from hfvol.pipeline.stages.clean import TRADES
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import Remark, WarningTally, notes_in
-from hfvol.runtime.files import write_whole
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import core_count
 from hfvol.settings import Settings
@@ -50,7 +51,7 @@ class BatchResult:
     warnings: WarningTally = field(default_factory=WarningTally)
     failures: dict[tuple[str, date], str] = field(default_factory=dict)
     absent: dict[str, list[date]] = field(default_factory=dict)  # by ticker: days without data
-    unreadable: list[str] = field(default_factory=list)  # files, which may hold the absent days
+    unreadable: list[str] = field(default_factory=list)  # why inputs gave nothing
 
     @property
     def finished(self) -> int:
@@ -65,7 +66,7 @@ def run_batch(
     settings: Settings,
     progress: Progress,
     *,
-    stages: Collection[str] = STAGES,
+    stages: StageChoice = EVERY_STAGE,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
@@ -73,21 +74,39 @@ def run_batch(
     jobs = jobs or core_count()
     jobs = min(jobs, len(_chains(dict.fromkeys(tickers, days), jobs)))
     with (
-        Supply(out.expanduser().absolute(), settings, is_batch=True) as supply,
+        Supply(FolderStore(out.expanduser().absolute()), settings, is_batch=True) as supply,
         closing(DaskWorkers(scheduler) if scheduler else LocalWorkers(jobs)) as workers,
     ):
         # One worker compiles for all, while the data is surveyed.
-        compiling = workers.submit(compile_kernels, settings, list(stages))
-        supply.open(data, tickers, days, progress, stages=stages, source_type=SharedSource)
+        compiling = workers.submit(compile_kernels, settings, stages.names)
+        supply.open(data, tickers, days, progress, stages=stages.names, source_type=SharedSource)
         result, present = BatchResult(), present_days(supply, tickers, days)
         for ticker, found in present.items():
             if len(found) < len(days):
                 result.absent[ticker] = sorted(set(days) - set(found))
         if result.absent:
-            result.unreadable = supply.damaged
+            result.unreadable += supply.damaged
+        result.unreadable += _unused_inputs(supply, present, stages)
         progress("loading the kernels; the first time, that takes up to a minute")
         wait([compiling])  # if it fails, so will the tasks, and they say why
-        return _Batch(supply, workers, progress, list(stages), force, result).run(present)
+        return _Batch(supply, workers, progress, stages, force, result).run(present)
+
+
+def _unused_inputs(
+    supply: Supply, present: dict[str, list[date]], stages: StageChoice
+) -> list[str]:
+    """A kind of input that is named and gives nothing is a mistake. If it has no source, stop."""
+    raw = [(name, day) for name, days in present.items() for day in days if supply.holds(name, day)]
+    failures = []
+    for kind in kinds_of_input(stages.names):
+        if kind == TRADES or not (raw and supply.is_named(kind)):
+            continue
+        if kind.name in supply.unopened:
+            raise HfvolError(f"The {kind.name} cannot be used. {supply.unopened[kind.name]}")
+        if not any(supply.holds(name, day, kind) for name, day in raw):
+            cause = supply.sources[kind.name].explain_absence(*raw[0])
+            failures.append(f"None of these ticker-days has {kind.name}. {cause}")
+    return failures
 
 
 def _chains(days_by_ticker: dict[str, list[date]], slots: int) -> list[Chain]:
@@ -101,7 +120,7 @@ def _chains(days_by_ticker: dict[str, list[date]], slots: int) -> list[Chain]:
 
 
 def _task(
-    supply: Supply, ticker: str, day: date, stages: list[str], force: bool
+    supply: Supply, ticker: str, day: date, stages: StageChoice, force: bool
 ) -> Outcome | str | NeedsSplitting:
     """A text says why there is no result."""
     try:
@@ -122,7 +141,7 @@ class _Batch:
         supply: Supply,
         workers: LocalWorkers | DaskWorkers,
         progress: Progress,
-        stages: list[str],
+        stages: StageChoice,
         force: bool,
         result: BatchResult,
     ) -> None:
@@ -148,7 +167,9 @@ class _Batch:
 
     def _start(self, chain: Chain) -> None:
         ticker, day = chain[0], chain[1][0]
-        supply = self.supply.part(ticker, days_in_reach([day], self.supply.settings, self.stages))
+        supply = self.supply.part(
+            ticker, days_in_reach([day], self.supply.settings, self.stages.names)
+        )
         self._running[self.workers.submit(_task, supply, ticker, day, self.stages, self.force)] = (
             chain
         )
@@ -182,8 +203,7 @@ class _Batch:
             self._waiting.appendleft(chain)
         if isinstance(outcome, str):
             self.result.failures[ticker, day] = outcome
-            with suppress(HfvolError):  # the cause may well be a full disk
-                write_whole(failure_path(self.supply.out, ticker, day), outcome + "\n")
+            self.supply.store.day(ticker, day).put_memo("failure", outcome)
             return
         self.result.computed += outcome.computed
         self.result.up_to_date += not outcome.computed

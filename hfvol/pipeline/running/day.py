@@ -1,32 +1,46 @@
-"""Bring one ticker-day up to date: all its stages, some of them, or one alone."""
+"""Bring one ticker-day up to date: some or all of its stages with their summary, or one alone."""
 
-import os
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hfvol.errors import HfvolError
+from hfvol.pipeline.estimator_loading import start_loading_numba
+from hfvol.pipeline.inputs.locations import days_in_reach, location_of
 from hfvol.pipeline.inputs.supply import Supply
-from hfvol.pipeline.numba_loading import start_loading_numba
 from hfvol.pipeline.results.day_results import DayResults
-from hfvol.pipeline.results.summarising import (
-    as_it_stands,
-    is_current,
-    notices_of,
-    save_summary,
-    stored_day_summary,
-)
+from hfvol.pipeline.results.marks import mark_derived
+from hfvol.pipeline.results.summarising import HistoryPart, StagePart, as_it_stands, summarise
 from hfvol.pipeline.results.summary import Summary, stored_summary
+from hfvol.pipeline.running.freshness import (
+    Freshness,
+    digest_for,
+    marked_if_overtaken,
+    table_of_summary,
+)
+from hfvol.pipeline.running.notices import with_notices
 from hfvol.pipeline.running.runner import Runner
-from hfvol.pipeline.running.simulated_days import results_in_memory
-from hfvol.pipeline.stages import OF_QUOTES, STAGE_OF, STAGES, stages_on_history
+from hfvol.pipeline.stages import (
+    EVERY_STAGE,
+    STAGES,
+    StageChoice,
+    kinds_of_input,
+    optional_kinds,
+    with_inputs,
+)
+from hfvol.pipeline.stages.clean import CLEAN, TRADES
+from hfvol.pipeline.stages.day_tables import DayTables, notes_of
+from hfvol.pipeline.stages.price_filters import MEDIAN, SCALE
+from hfvol.pipeline.storage.store import Store
 from hfvol.remarks import Remark
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings
-from hfvol.taq.calendar import session_of
-from hfvol.taq.tickers import folder_name, normalise_ticker
+from hfvol.taq.calendar import day_before, session_of
+from hfvol.taq.tickers import normalise_ticker
 
 
 @contextmanager
@@ -34,100 +48,146 @@ def open_runner(
     ticker: str,
     days: Collection[date],
     data: Any,
-    out: str | os.PathLike[str],
+    store: Store,
     settings: Settings,
     progress: Progress = silent,
     *,
     stages: Collection[str] = STAGES,
-    quotes: Any = None,
+    options: Mapping[str, Any] = {},
 ) -> Iterator[Runner]:
-    """A runner that can read the raw trades of `days`, and of the history that `stages` need."""
-    ticker, supply = normalise_ticker(ticker), Supply(Path(out).expanduser(), settings)
+    """A runner that can read the raw inputs of `stages` on `days`, and on their history."""
+    ticker = normalise_ticker(ticker)
     for day in days:
         session_of(day, settings.market)  # a holiday is refused before any file is read
 
     def reading(message: str) -> None:
-        start_loading_numba()  # a file that has to be read will most likely have to be filtered
+        if set(stages) - {CLEAN.name}:
+            start_loading_numba()  # a file that has to be read will most likely be filtered
         progress(message)
 
-    with supply:
-        supply.open(data, [ticker], days, reading, stages=stages, quotes=quotes)
+    with Supply(store, settings) as supply:
+        supply.open(data, [ticker], days, reading, stages=stages, options=options)
         yield Runner(ticker, supply, progress)
-
-
-def day_in_memory(runner: Runner, day: date, stages: list[str]) -> DayResults:
-    """From the runner's raw inputs alone, with no history and no file written."""
-    inputs = runner.request(day)
-    results = results_in_memory(runner.ticker, day, inputs.raw, runner.settings, stages)
-    remarks = results.summary.remarks + notices_of(runner, day)
-    return replace(results, summary=results.summary.with_remarks(remarks))
-
-
-def failure_path(out: Path, ticker: str, day: date) -> Path:
-    """Where a batch records why a ticker-day failed, until it succeeds."""
-    return out / "failures" / f"{folder_name(ticker)}_{day}.txt"
 
 
 def complete_day(
     runner: Runner,
     day: date,
-    stages: Collection[str] = STAGES,
+    choice: StageChoice = EVERY_STAGE,
     *,
     force: bool = False,
     holding: Collection[str] = (),
 ) -> DayResults:
-    """Compute what is missing or stale of `stages`, as `stages_for` gives them, and the summary.
+    """Compute what is missing or stale of the chosen stages, and the summary.
 
     The tables in `holding` stay in memory, whether or not output.keep leaves them on disk.
     """
-    kept, folder = runner.request(day, force=force).only_results, runner.folder(day).absolute()
-    if "quotes" in stages and set(stages) < set(STAGES) and not runner.without_quotes(day):
-        runner.require_quotes(day)  # they were asked for by name
-    stages = runner.available(day, stages)
-    if kept and not (force or holding) and kept.answers(stages):
-        results = DayResults(folder, as_it_stands(kept), runner.settings)
+    freshness, held = runner.request(day, force=force), {}
+    stages = freshness.available(choice.names)
+    _require_inputs(freshness, choice.by_name.difference(stages))
+    if freshness.only_results and freshness.results_answer(stages) and not (force or holding):
+        summary = as_it_stands(freshness.only_results)
     else:
-        results = _updated(runner, day, stages, force, holding)
-    failure_path(runner.out, runner.ticker, day).unlink(missing_ok=True)
-    return results
+        summary, tables = _update(runner, freshness, choice, stages, force, holding)
+        held = {name: tables[name] for name in ("signature", *holding) if name in tables.tables}
+    freshness.store.put_memo("failure", "")
+    load = partial(table_of_summary, freshness.store, summary)
+    return DayResults(freshness.store.folder, summary, runner.settings, load, held)
 
 
-def _updated(
-    runner: Runner, day: date, stages: list[str], force: bool, holding: Collection[str]
-) -> DayResults:
-    stored, is_daily = stored_summary(runner.folder(day)), runner.settings.output.keep == "daily"
-    is_new = force or not is_current(runner, stored, stages)
-    wanted = [name for name, stage in STAGE_OF.items() if stage.name in stages]
-    if is_daily and not is_new:
-        wanted = [name for name in wanted if name in STAGE_OF[name].daily_tables]
-    tables = runner.update(day, [*wanted, *holding], force=force)
-    if stored and not is_new:
-        summary = stored
-    elif stored and is_current(runner, stored, stages) and set(stored.stages) > set(stages):
-        summary, is_new = stored, False  # some stages were forced, and gave what they gave before
-    else:
-        others = _still_current(runner, stored, stages)
-        tables.tables |= runner.update(day, others).tables
-        stages = [name for name in STAGES if name in stages or name in others]
-        summary = stored_day_summary(runner, tables, stages)
-    summary = save_summary(runner, summary, stages, is_new=is_new)
-    if is_daily:
-        runner.prune(day)
-    held = {name: table for name, table in tables.tables.items() if name in ("signature", *holding)}
-    return DayResults(runner.folder(day).absolute(), summary, runner.settings, held)
+def _require_inputs(freshness: Freshness, skipped: Collection[str]) -> None:
+    """Fail for stages that were asked for by name, if their input was not even named."""
+    summary = stored_summary(freshness.store) if skipped else None
+    for name in skipped:
+        if summary and name in freshness.parts_to_keep(summary, [CLEAN.name]):
+            continue
+        for kind in optional_kinds(name, freshness.settings):
+            if kind not in freshness.inputs.lacking:
+                raise _no_input(freshness, kind.name, f"Name them with --{kind.option} PATH.")
 
 
-def _still_current(runner: Runner, stored: Summary | None, stages: list[str]) -> list[str]:
-    """The other stages of the summary so far that can be checked without reading any history."""
-    if stored is None:
-        return []
-    day, on_history = stored.about.day, stages_on_history(runner.settings)
-    others = [name for name in stored.stages if name not in stages and name not in on_history]
-    return [
-        name
-        for name in runner.available(day, others)
-        if stored.about.fingerprints[name] == runner.recipe(day, name).fingerprint
-    ]
+def _no_input(freshness: Freshness, kind: str, cause: str) -> HfvolError:
+    return HfvolError(f"There are no {kind} of {freshness.ticker} on {freshness.day}. {cause}")
+
+
+def _update(
+    runner: Runner,
+    freshness: Freshness,
+    choice: StageChoice,
+    stages: list[str],
+    force: bool,
+    holding: Collection[str],
+) -> tuple[Summary, DayTables]:
+    """The summary is read, extended and written under one lock, so no other run's part is lost."""
+    day, store = freshness.day, freshness.store
+    reach = days_in_reach([day], runner.settings, stages) if runner.store.is_lasting else [day]
+    origins = {earlier: runner.origin(earlier) for earlier in sorted(reach)}
+    for name in stages:
+        freshness.recipe(name)
+    with runner.locked(day):
+        stored = stored_summary(store)
+        is_all_forced = force and stored and set(stored.stages) <= set(stages)
+        if stored and freshness.is_current(stored, stages) and not is_all_forced:
+            tables = runner.update(day, [*_kept_tables(runner, stages), *holding], force=force)
+            summary = stored
+        else:
+            summary, tables = _new_summary(runner, freshness, stored, stages, force, holding)
+            simulated = freshness.inputs.origin.simulated
+            summary = summary.resting_on(
+                {each: digest_for(origin, simulated=simulated) for each, origin in origins.items()}
+            )
+        summary = with_notices(summary, stored, runner, choice.names)
+        if summary is not stored:
+            if stored and (changed := freshness.changed_between(stored, summary)):
+                mark_derived(store, runner.ticker, day, changed, "the day has been run again")
+            met = {each: origin.trades if origin else "" for each, origin in origins.items()}
+            summary = Summary(store.put_record(summary.record))
+            summary = marked_if_overtaken(runner.store, summary, met)
+        if not runner.keeps_all:
+            runner.prune(day)
+    return summary, tables
+
+
+def _kept_tables(runner: Runner, stages: list[str]) -> list[str]:
+    tables = (table for name in stages for table in STAGES[name].tables)
+    return [table.name for table in tables if runner.keeps_all or table.daily]
+
+
+def _new_summary(
+    runner: Runner,
+    freshness: Freshness,
+    stored: Summary | None,
+    stages: list[str],
+    force: bool,
+    holding: Collection[str],
+) -> tuple[Summary, DayTables]:
+    parts, left_out = dict[str, StagePart](), set[str]()
+    if stored:
+        stages = freshness.stages_to_renew(stored, stages)
+        kept = set(freshness.parts_to_keep(stored, stages)) - set(stages if force else ())
+        parts = {name: StagePart.of_summary(STAGES[name], stored) for name in kept}
+        left_out = {*stored.stages, *([] if force else stored.about.stages_left_out)}
+        left_out -= {*kept, *stages, *freshness.dropped_from(stored)}
+    new = [name for name in stages if name not in parts]
+    wanted = [*new, *_kept_tables(runner, stages), *holding]
+    tables = runner.update(freshness.day, wanted, force=force)
+    parts |= {name: StagePart.of_table(STAGES[name], tables[name]) for name in new}
+    history = None
+    if stored and any(STAGES[name].earlier for name in parts.keys() - set(stages)):
+        history = HistoryPart.of_summary(stored)
+    elif SCALE.name in stages:  # every stage on history needs it
+        history = _history(runner, freshness.day, stages, parts[CLEAN.name].values["open"])
+    simulated = freshness.inputs.origin.simulated
+    return summarise(tables, parts, history, simulated=simulated, left_out=left_out), tables
+
+
+def _history(runner: Runner, day: date, stages: list[str], opening_price: float) -> HistoryPart:
+    days = max((runner.history(day, STAGES[name]) for name in stages), key=len)
+    yesterday = day_before(day, runner.settings.market)
+    if not yesterday or yesterday not in runner.history(day, SCALE):
+        return HistoryPart(days)
+    close = notes_of(runner.update(yesterday, ["opening"])["opening"], MEDIAN).close
+    return HistoryPart(days, math.log(opening_price / close) if close else None)
 
 
 def run_stage(
@@ -135,33 +195,40 @@ def run_stage(
     ticker: str,
     day: date,
     data: Any,
-    out: Path,
+    store: Store,
     settings: Settings,
     progress: Progress,
     *,
     force: bool,
 ) -> tuple[Path, bool, list[Remark]]:
     """Run one stage alone. Gives its file, whether it had to be computed, and its remarks."""
-    ticker, supply = normalise_ticker(ticker), Supply(out, settings)
-    session_of(day, settings.market)
-    with supply:
-        runner = Runner(ticker, supply, progress)
-        if name == "quotes":
-            supply.open_quotes(None, [ticker], [day], progress)
-            runner.request_quotes(day)
-            runner.require_quotes(day)
-        elif name == "liquidity" and (data or settings.input.quotes):
-            supply.open(data, [ticker], [day], progress, stages=OF_QUOTES)
-            runner.request(day, force=force)
-            runner.require_quotes(day)
-            runner.update(day, STAGES[name].inputs)
+    stage, reading = STAGES[name], stages_read_alone(name, data, settings)
+    with open_runner(ticker, [day], data, store, settings, progress, stages=reading) as runner:
+        if TRADES in kinds_of_input(with_inputs([name], settings)):
+            freshness = runner.request(day, force=force)
         else:
-            if STAGES[name].raw:
-                supply.open(data, [ticker], [day], progress, stages=[name])
-            runner.request(day, force=force)
+            freshness = runner.request_without_trades(day)
+        for kind in optional_kinds(name, settings):
+            if name not in freshness.available(with_inputs([name], settings)):
+                cause = freshness.inputs.lacking.get(kind, f"Name them with --{kind.option} PATH.")
+                raise _no_input(freshness, kind.name, cause)
+        runner.update(day, [other for other in reading if other != name])
         computed = runner.run_alone(day, name, force=force)
-    table = runner.stored(day, name)
-    remarks = table.notes(STAGES[name]).all_remarks()
+    table = freshness.table(name)
+    remarks = notes_of(table, stage).remarks
     if table.provenance.origin.simulated:
         remarks.insert(0, Remark("simulated", "SIMULATED trades."))
-    return runner.folder(day) / f"{name}.parquet", computed, remarks
+    return Path(freshness.store.folder or "", f"{name}.parquet"), computed, remarks
+
+
+def stages_read_alone(name: str, data: Any, settings: Settings) -> list[str]:
+    """The stages that read raw rows when this one is run alone.
+
+    A stage that joins the trades with another kind reads both, if the call names either.
+    """
+    if STAGES[name].raw:
+        return [name]
+    kinds = optional_kinds(name, settings)
+    if kinds and (data or any(location_of(kind, {}, settings) for kind in kinds)):
+        return [other for other in with_inputs([name], settings) if STAGES[other].raw]
+    return []

@@ -9,13 +9,14 @@ from typing import Any, Generic, TypeVar
 
 from hfvol.errors import HfvolError
 from hfvol.pipeline.inputs.presence import absence_warning, present_days
-from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.inputs.supply import Supply, stored_provenance
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.batch import run_batch
 from hfvol.pipeline.running.day import complete_day
 from hfvol.pipeline.running.runner import Runner
-from hfvol.pipeline.stages import stages_for
+from hfvol.pipeline.stages import StageChoice, choose_stages
 from hfvol.pipeline.stages.day_tables import DayTables
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings, agrees_with, values_of
@@ -63,13 +64,18 @@ class TickerDays(Generic[Extract]):
         self, tickers: list[str], days: list[date], data: Any
     ) -> Iterator[tuple[date, str, Extract | HfvolError]]:
         """The same for one ticker-day at a time."""
-        out, settings, stages = self._out, self._settings, stages_for(self._tables, self._settings)
-        with Supply(out, settings, is_batch=True) as supply:
-            supply.open(data, tickers, days, self._progress, stages=stages)
+        out, settings, stages = (
+            self._out,
+            self._settings,
+            choose_stages(self._tables, self._settings),
+        )
+        with Supply(FolderStore(out), settings, is_batch=True) as supply:
+            supply.open(data, tickers, days, self._progress, stages=stages.names)
             present = present_days(supply, tickers, days)
             self.absences = absence_warning(present, days) + supply.damaged[:3]
             unbuilt = {
-                name: set(found) - supply.stored_days(name) for name, found in present.items()
+                name: set(found).difference(supply.store.days(name))
+                for name, found in present.items()
             }
             if self._in_processes and sum(map(len, unbuilt.values())) >= _WORTH_A_BATCH:
                 names = [name for name, missing in unbuilt.items() if missing]
@@ -86,7 +92,7 @@ class TickerDays(Generic[Extract]):
         supply: Supply,
         tickers: list[str],
         day: date,
-        stages: list[str],
+        stages: StageChoice,
         number: int,
         days: int,
     ) -> Iterator[tuple[date, str, Extract | HfvolError]]:
@@ -110,7 +116,7 @@ class TickerDays(Generic[Extract]):
 
 
 def _require_same_hours(supply: Supply, ticker: str, day: date) -> None:
-    stored = supply.provenance(ticker, day)
+    stored = stored_provenance(supply.store.day(ticker, day))
     if stored and not agrees_with(stored.origin.settings, values_of(supply.settings, "market")):
         raise HfvolError(
             f"{ticker} on {day} is stored with other trading hours. Use the same [market] settings "

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from hfvol.errors import HfvolError
-from hfvol.pipeline.numba_loading import load_numba
+from hfvol.pipeline.estimator_loading import load_numba
 from hfvol.runtime.files import abandon_writes
 from hfvol.runtime.process import tune_process
 from hfvol.runtime.threads import core_count

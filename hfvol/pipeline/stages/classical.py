@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage, When
 from hfvol.remarks import Remark
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
 
+_MEASURES = (
+    "rv5", "rv5_ss", "bv5", "medrv5", "rsp5", "rsn5", "rq5", "rk_parzen", "rk_bandwidth",
+    "tsrv", "prv", "rv_tick", "qmle", "bns_z", "rskew", "rkurt",
+)  # fmt: skip
+_NO_VARIANCES = ("rq5", "rk_bandwidth", "bns_z", "rskew", "rkurt")
+VARIANCE_MEASURES = tuple(name for name in _MEASURES if name not in _NO_VARIANCES)
 
-class ClassicalResults(Results, frozen=True):
+
+class ClassicalNotes(Notes, frozen=True):
     classical: dict[str, dict[str, int | float | None]]  # by price, then by measure
 
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        return cls({row.pop("price"): row for row in day["classical"].frame.to_dicts()})
 
-    def columns(self) -> dict[str, Any]:
-        return {
-            name if price == "trades" else f"{price}_{name}": value
-            for price, measures in self.classical.items()
-            for name, value in measures.items()
-        }
-
-
-def _classical(day: DayTables) -> Output[Notes]:
+def _classical(day: DayTables) -> Output[ClassicalNotes]:
     from hfvol.pipeline.stages.day_tables import frame_of
     from hfvol.volatility.daily.classical import classical_measures
 
@@ -43,20 +39,23 @@ def _classical(day: DayTables) -> Output[Notes]:
         for measure in ("rk_parzen", "tsrv", "prv")
         if row[measure] <= 0
     ]
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
-    return Output(frame_of(columns), Notes(remarks=warnings))
+    frame = frame_of({name: [row[name] for row in rows] for name in rows[0]})
+    by_price = {row.pop("price"): row for row in frame.to_dicts()}
+    return Output(frame, ClassicalNotes(by_price, remarks=warnings))
 
 
 CLASSICAL = Stage(
     name="classical",
     purpose="The classical daily measures, such as rv5 and rk_parzen.",
     compute=_classical,
-    notes=Notes,
-    results=ClassicalResults,
-    inputs=("clean",),
+    inputs=("clean", When("huber", lambda settings: "huber" in settings.classical.prices)),
     settings=("classical",),
-    also_takes=lambda settings: ("huber",) if "huber" in settings.classical.prices else (),
-    daily=True,
-    aside=True,
+    tables=(Kept("classical", daily=True),),
+    notes=ClassicalNotes,
+    panel={
+        prefix + measure: ("classical", price, measure)
+        for price, prefix in (("trades", ""), ("huber", "huber_"))
+        for measure in _MEASURES
+    },
     revision=4,
 )

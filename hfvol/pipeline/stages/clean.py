@@ -4,17 +4,25 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
-import msgspec
-
-from hfvol.pipeline.numba_loading import load_numba
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.estimator_loading import load_numba
+from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Raw, Stage, columns
 from hfvol.remarks import note
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.taq.cleaning import CleanDay
+    from hfvol.taq.reading.reader import Reader
+
+
+def _reader() -> type[Reader]:
+    from hfvol.taq.reading.trade_reader import TradeReader
+
+    return TradeReader
+
+
+TRADES = Raw("trades", option="data", reader=_reader, price="trades")
 
 
 class CleanNotes(Notes, frozen=True):
@@ -22,20 +30,8 @@ class CleanNotes(Notes, frozen=True):
     open: float
     close: float
     dropped: dict[str, int]  # rows, by the first rule that dropped them
-    opening_auction: bool
-    closing_auction: bool
-
-
-class CleanResults(Results, frozen=True):
-    trades: int
-    open: float
-    close: float
-    dropped: dict[str, int]
-
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        notes = day.notes(CLEAN)
-        return cls(notes.trades, notes.open, notes.close, notes.dropped)
+    opening_auction: Internal[bool] = False
+    closing_auction: Internal[bool] = False
 
     def lines(self) -> dict[str, str]:
         dropped = {rule.replace("_", " "): count for rule, count in self.dropped.items() if count}
@@ -44,9 +40,6 @@ class CleanResults(Results, frozen=True):
             "Trades": f"{self.trades:,} kept, open {self.open}, close {self.close}",
             "Dropped": f"{sum(dropped.values()):,} ({reasons})" if dropped else "none",
         }
-
-    def columns(self) -> dict[str, Any]:
-        return msgspec.structs.asdict(self) | {"dropped": sum(self.dropped.values())}
 
 
 def _clean(day: DayTables) -> Output[CleanNotes]:
@@ -92,9 +85,10 @@ CLEAN = Stage(
     name="clean",
     purpose="Stage 1: clean the raw trades.",
     compute=_clean,
-    notes=CleanNotes,
-    results=CleanResults,
-    raw="trades",
+    inputs=(TRADES,),
     settings=("clean", "market", "input.price"),
+    tables=(Kept("clean"),),
+    notes=CleanNotes,
+    panel=columns("trades", "open", "close", "dropped"),
     revision=2,
 )

@@ -1,6 +1,6 @@
 """One day's tables, as the stage functions and the analyses read them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from hfvol.pipeline.storage.parquet import Provenance
+from hfvol.pipeline.storage.provenance import Table
 from hfvol.runtime.arrays import Floats
 from hfvol.runtime.clock import SECOND
 from hfvol.settings import Settings
@@ -38,6 +38,10 @@ class HasNotes(Protocol[StageNotes]):
     def notes(self) -> type[StageNotes]: ...
 
 
+def notes_of(table: Table, stage: HasNotes[StageNotes]) -> StageNotes:
+    return msgspec.convert(table.provenance.notes, stage.notes)
+
+
 def frame_of(columns: Mapping[str, Any]) -> pl.DataFrame:
     """With null for NaN. polars' own `fill_nan` plans a query, which takes longer than a stage."""
     return pl.DataFrame(
@@ -49,19 +53,6 @@ def _as_array(values: Any) -> Any:
     return (
         np.asarray(values) if isinstance(values, list) and isinstance(values[0], float) else values
     )
-
-
-@dataclass
-class Table:
-    provenance: Provenance
-    load: Callable[[], pl.DataFrame]
-
-    @cached_property
-    def frame(self) -> pl.DataFrame:
-        return self.load()
-
-    def notes(self, stage: HasNotes[StageNotes]) -> StageNotes:
-        return msgspec.convert(self.provenance.notes, stage.notes)
 
 
 @dataclass
@@ -78,10 +69,7 @@ class DayTables:
         return self.tables[name]
 
     def notes(self, stage: HasNotes[StageNotes]) -> StageNotes:
-        return self[stage.name].notes(stage)
-
-    def add(self, name: str, frame: pl.DataFrame, provenance: Provenance) -> None:
-        self.tables[name] = Table(provenance, frame.clone)
+        return notes_of(self[stage.name], stage)
 
     @property
     def session(self) -> Session:

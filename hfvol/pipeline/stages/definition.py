@@ -1,46 +1,42 @@
-"""What it takes to define a stage."""
+"""What a stage declares: its inputs, its tables, its summary keys and its panel columns.
+
+Everything else in hfvol learns these things by asking the stage.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 
 import msgspec
 
-from hfvol.remarks import Remark, from_text
+from hfvol.remarks import Remark
 from hfvol.settings import UNSTATED, Settings, return_lags, values_of
 
 if TYPE_CHECKING:
     import polars as pl
 
     from hfvol.pipeline.stages.day_tables import DayTables
-    from hfvol.pipeline.storage.parquet import Provenance
+    from hfvol.taq.reading.reader import Reader
+
+_Value = TypeVar("_Value")
+_INTERNAL = "not in the summary"
+Internal = Annotated[_Value, _INTERNAL]
+Place = tuple[str | int, ...]  # in the summary: a key, and the keys or positions within its value
 
 
 class Notes(msgspec.Struct, frozen=True, kw_only=True):
-    """What a stage finds besides its table. It is stored in the table's metadata."""
+    """What a stage finds besides its table. It is stored in the table's metadata.
 
-    remarks: list[Remark] = []
-    warnings: list[str] = []  # only in the files of earlier releases, which gave them no kind
+    Each field is a key of summary.json, unless it is `Internal`: for later stages alone.
+    """
 
-    def all_remarks(self) -> list[Remark]:
-        return [*map(from_text, self.warnings), *self.remarks]
-
-
-class Results(msgspec.Struct, frozen=True):
-    """A stage's part of the summary. Each field is a key of summary.json."""
-
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        return cls()
+    remarks: Internal[list[Remark]] = []
 
     def lines(self) -> dict[str, str]:
         """For the screen and the report, by label."""
-        return {}
-
-    def columns(self) -> dict[str, Any]:
-        """For the panel."""
         return {}
 
 
@@ -51,47 +47,82 @@ StageNotes = TypeVar("StageNotes", bound=Notes)
 class Output(Generic[StageNotes]):
     frame: pl.DataFrame
     notes: StageNotes
-    for_later_days: pl.DataFrame | None = None
+    for_later_days: pl.DataFrame | None = None  # the stage's second table
+
+
+@dataclass(frozen=True)
+class Raw:
+    """A kind of raw input. A day without it skips the stages that need it."""
+
+    name: str
+    option: str  # the flag, the argument in Python and the setting under [input] that name it
+    reader: Callable[[], type[Reader]]  # a function, so that the reader is imported on use
+    price: str = ""  # with this value of input.price, its rows are taken for the day's trades
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An input from each of the trading days before this one."""
+
+    table: str
+    days: Callable[[Settings], int]
+
+
+@dataclass(frozen=True)
+class When:
+    """A stage of the same day that is an input only under some settings."""
+
+    stage: str
+    applies: Callable[[Settings], bool]
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A table that a stage keeps as NAME.parquet."""
+
+    name: str
+    daily: bool = False  # it is small on any day, so output.keep=daily keeps it
+    compact: bool = False  # only hfvol reads it, so it is stored in its smallest form
+
+
+def columns(*keys: str, **places: Place) -> dict[str, Place]:
+    """Panel columns: summary keys as they are, and named parts of their values."""
+    return {key: (key,) for key in keys} | places
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stage(Generic[StageNotes]):
-    name: str  # of its command and its Parquet file
+    name: str  # of its command and its first table
     purpose: str  # the first line of the command's help
     compute: Callable[[DayTables], Output[StageNotes]]
-    notes: type[StageNotes]
-    results: type[Results] = Results
-    raw: str = ""  # the kind of raw input that it reads; without that input it is skipped
-    inputs: tuple[str, ...] = ()  # stages of the same day
+    inputs: tuple[str | Raw | Earlier | When, ...]  # a text names a stage of the same day
     settings: tuple[str, ...] = ()  # sections or single settings; "lags" is all lags in use
-    earlier: str = ""  # the table that it takes from earlier days
-    also_writes: str = ""  # a small table for later days, beside NAME.parquet
-    compact: bool = False  # only hfvol reads that table, so it is stored in its smallest form
-    also_takes: Callable[[Settings], tuple[str, ...]] = lambda _: ()  # inputs that settings add
-    daily: bool = False  # its table is small on any day, and output.keep=daily keeps it
-    aside: bool = False  # no stage waits for it, so it may run beside the others
-    on_demand: bool = False  # a stage that is run alone computes this one if it has to
+    tables: tuple[Kept, ...]
+    notes: type[StageNotes]
+    panel: Mapping[str, Place] = field(default_factory=dict)
     revision: int = 1  # raise it when the results change, and stored ones are recomputed
 
-    @property
-    def tables(self) -> tuple[str, ...]:
-        return (self.name, self.also_writes) if self.also_writes else (self.name,)
+    @cached_property
+    def raw(self) -> Raw | None:
+        return next((given for given in self.inputs if isinstance(given, Raw)), None)
 
-    @property
-    def daily_tables(self) -> tuple[str, ...]:
-        """Those that output.keep=daily keeps."""
-        return self.tables if self.daily else self.tables[1:]
+    @cached_property
+    def earlier(self) -> Earlier | None:
+        return next((given for given in self.inputs if isinstance(given, Earlier)), None)
 
-    def run(self, day: DayTables, recipe: Provenance) -> None:
-        """Compute its tables, and add them to `day`."""
-        output = self.compute(day)
-        provenance = msgspec.structs.replace(recipe, notes=msgspec.to_builtins(output.notes))
-        day.add(self.name, output.frame, provenance)
-        if output.for_later_days is not None:
-            day.add(self.also_writes, output.for_later_days, provenance)
+    @cached_property
+    def summary_keys(self) -> list[str]:
+        return [
+            note.name
+            for note in msgspec.structs.fields(self.notes)
+            if _INTERNAL not in getattr(note.type, "__metadata__", ())
+        ]
 
-    def inputs_used(self, settings: Settings) -> tuple[str, ...]:
-        return self.inputs + self.also_takes(settings)
+    def stages_used(self, settings: Settings) -> list[str]:
+        """Its inputs among the stages of the same day."""
+        always = [given for given in self.inputs if isinstance(given, str)]
+        optional = [given for given in self.inputs if isinstance(given, When)]
+        return always + [given.stage for given in optional if given.applies(settings)]
 
     def settings_used(self, settings: Settings) -> dict[str, Any]:
         lags = {"lags": return_lags(settings)} if "lags" in self.settings else {}

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import math
+from typing import TYPE_CHECKING
 
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Stage, When, columns
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
 
 
-class HeadlineResults(Results, frozen=True):
+class HeadlineNotes(Notes, frozen=True):
     volatility: float
     volatility_se: float
     volatility_interval: tuple[float, float]
     volatility_lag: float
     volatility_short_lag: float | None
     variance: float
-
-    @classmethod
-    def of(cls, day: DayTables) -> HeadlineResults:
-        return day.notes(HEADLINE).results
+    # The variance per second without auctions, halts and large moves.
+    diffusive_rate: Internal[float] = math.nan
 
     def lines(self) -> dict[str, str]:
         interval = "95% interval {:.2f} to {:.2f}".format(*self.volatility_interval)
@@ -28,21 +27,6 @@ class HeadlineResults(Results, frozen=True):
             "Precision": f"standard error {self.volatility_se:.2f}, {interval}",
             "Variance": f"{self.variance:.4e} over the day",
         }
-
-    def columns(self) -> dict[str, Any]:
-        return {
-            "variance": self.variance,
-            "volatility_lag": self.volatility_lag,
-            "volatility": self.volatility,
-            "volatility_se": self.volatility_se,
-            "volatility_low": self.volatility_interval[0],
-            "volatility_high": self.volatility_interval[1],
-        }
-
-
-class HeadlineNotes(Notes, frozen=True):
-    results: HeadlineResults
-    diffusive_rate: float  # the variance per second without auctions, halts and large moves
 
 
 def _headline(day: DayTables) -> Output[HeadlineNotes]:
@@ -55,22 +39,28 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
     volatility, low, high = (
         float(tape.annualised(rate)) for rate in (headline.rate, *headline.interval())
     )
-    results = HeadlineResults(
+    notes = HeadlineNotes(
         volatility=volatility,
         volatility_se=volatility * headline.relative_error / 2,
         volatility_interval=(low, high),
         volatility_lag=headline.lag,
         volatility_short_lag=headline.short_lag,
         variance=headline.variance,
+        diffusive_rate=headline.diffusive_rate,
+        remarks=list(headline.warnings),
     )
     row = {
         "ticker": day.ticker,
         "day": day.day,
-        **results.columns(),
-        "volatility_short_lag": headline.short_lag or float("nan"),
+        "variance": notes.variance,
+        "volatility_lag": notes.volatility_lag,
+        "volatility": volatility,
+        "volatility_se": notes.volatility_se,
+        "volatility_low": low,
+        "volatility_high": high,
+        "volatility_short_lag": headline.short_lag or math.nan,
         "simulated": day["clean"].provenance.origin.simulated,
     }
-    notes = HeadlineNotes(results, headline.diffusive_rate, remarks=list(headline.warnings))
     return Output(frame_of({name: [value] for name, value in row.items()}), notes)
 
 
@@ -78,11 +68,16 @@ HEADLINE = Stage(
     name="headline",
     purpose="The day's volatility and its standard error.",
     compute=_headline,
-    notes=HeadlineNotes,
-    results=HeadlineResults,
-    inputs=("clean",),
+    inputs=("clean", When("signature", lambda settings: settings.headline.lag != "auto")),
     settings=("headline",),
-    also_takes=lambda settings: () if settings.headline.lag == "auto" else ("signature",),
-    daily=True,
-    on_demand=True,  # scripts that run the stages one by one need not know of it
+    tables=(Kept("headline", daily=True),),
+    notes=HeadlineNotes,
+    panel=columns(
+        "variance",
+        "volatility_lag",
+        "volatility",
+        "volatility_se",
+        volatility_low=("volatility_interval", 0),
+        volatility_high=("volatility_interval", 1),
+    ),
 )

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import msgspec
-
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage, columns
 from hfvol.pipeline.stages.headline import HEADLINE
 
 if TYPE_CHECKING:
@@ -14,25 +12,14 @@ if TYPE_CHECKING:
     from hfvol.volatility.daily.moves import Move
 
 
-class JumpResults(Results, frozen=True):
+class JumpNotes(Notes, frozen=True):
     jumps: int
     jump_variance: float
     continuous_variance: float
 
-    @classmethod
-    def of(cls, day: DayTables) -> JumpResults:
-        return day.notes(JUMPS).results
-
     def lines(self) -> dict[str, str]:
         share = self.jump_variance / (self.jump_variance + self.continuous_variance)
         return {"Jumps": f"{self.jumps}, with {share:.1%} of the variance"} if self.jumps else {}
-
-    def columns(self) -> dict[str, Any]:
-        return msgspec.structs.asdict(self)
-
-
-class JumpNotes(Notes, frozen=True):
-    results: JumpResults
 
 
 def listed_moves(day: DayTables) -> list[Move]:
@@ -57,21 +44,21 @@ def _jumps(day: DayTables) -> Output[JumpNotes]:
             pl.Series("duration", [move.duration(price) for move in moves], pl.Float64),
         ]
     )
-    variance, of_jumps = day.notes(HEADLINE).results.variance, day.variation.of_jumps(moves)
+    variance, of_jumps = day.notes(HEADLINE).variance, day.variation.of_jumps(moves)
     if of_jumps and day.settings.headline.lag != "auto":  # such a headline gets the same share
         of_jumps *= variance / day.headline.variance
     of_jumps = min(of_jumps, variance)
-    return Output(frame, JumpNotes(JumpResults(len(moves), of_jumps, variance - of_jumps)))
+    return Output(frame, JumpNotes(len(moves), of_jumps, variance - of_jumps))
 
 
 JUMPS = Stage(
     name="jumps",
     purpose="The jumps, and their share of the variance.",
     compute=_jumps,
-    notes=JumpNotes,
-    results=JumpResults,
     inputs=("clean", "headline"),
     settings=("jumps",),
-    daily=True,
+    tables=(Kept("jumps", daily=True),),
+    notes=JumpNotes,
+    panel=columns("jumps", "jump_variance", "continuous_variance"),
     revision=2,
 )

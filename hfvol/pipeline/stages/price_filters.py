@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from hfvol.pipeline.stages.clean import CLEAN
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Earlier, Internal, Kept, Notes, Output, Stage, columns
 from hfvol.remarks import Remark, note
+from hfvol.settings import Settings
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
@@ -18,7 +19,7 @@ _FEWEST_HALF_LIVES = 100  # in a day
 
 
 class MedianNotes(Notes, frozen=True):
-    close: float | None = None  # for the next day, which reads only this stage's small table
+    close: Internal[float | None] = None  # for the next day, which reads only the small table
 
 
 def _median(day: DayTables) -> Output[MedianNotes]:
@@ -37,12 +38,16 @@ MEDIAN = Stage(
     name="median",
     purpose="Stage 2: the median filter.",
     compute=_median,
-    notes=MedianNotes,
     inputs=("clean",),
     settings=("median", "scale.opening_seconds"),
-    also_writes="opening",
+    tables=(Kept("median"), Kept("opening", daily=True)),
+    notes=MedianNotes,
     revision=2,
 )
+
+
+def _days_of_openings(settings: Settings) -> int:
+    return min(settings.history.days, settings.history.opening_days)
 
 
 def earlier_residuals(day: DayTables) -> Floats:
@@ -66,10 +71,10 @@ SCALE = Stage(
     name="scale",
     purpose="Stage 3: the noise scale and Huber threshold.",
     compute=_scale,
-    notes=Notes,
-    inputs=("clean", "median"),
+    inputs=("clean", "median", Earlier("opening", _days_of_openings)),
     settings=("scale",),
-    earlier="opening",
+    tables=(Kept("scale"),),
+    notes=Notes,
 )
 
 
@@ -79,24 +84,12 @@ class Outliers(msgspec.Struct, frozen=True):
 
 
 class HuberNotes(Notes, frozen=True):
-    outliers: Outliers
-
-
-class HuberResults(Results, frozen=True):
     outlier_share: float
     outliers: Outliers
-
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        outliers = day.notes(HUBER).outliers
-        return cls((outliers.above + outliers.below) / day.notes(CLEAN).trades, outliers)
 
     def lines(self) -> dict[str, str]:
         sides = f"{self.outliers.above:,} above the price, {self.outliers.below:,} below"
         return {"Outliers": f"{self.outlier_share:.2%} ({sides})"}
-
-    def columns(self) -> dict[str, Any]:
-        return {"outlier_share": self.outlier_share}
 
 
 def _huber(day: DayTables) -> Output[HuberNotes]:
@@ -122,15 +115,17 @@ def _huber(day: DayTables) -> Output[HuberNotes]:
         )
         warnings.append(Remark("long_half_life", text))
     outliers = Outliers(int((signs > 0).sum()), int((signs < 0).sum()))
-    return Output(frame, HuberNotes(outliers, remarks=warnings))
+    share = (outliers.above + outliers.below) / len(signs)
+    return Output(frame, HuberNotes(share, outliers, remarks=warnings))
 
 
 HUBER = Stage(
     name="huber",
     purpose="Stage 4: the Huber and linear filters.",
     compute=_huber,
-    notes=HuberNotes,
-    results=HuberResults,
     inputs=("clean", "scale"),
     settings=("huber",),
+    tables=(Kept("huber"),),
+    notes=HuberNotes,
+    panel=columns("outlier_share"),
 )

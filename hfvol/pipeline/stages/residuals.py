@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import msgspec
 
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
@@ -26,10 +26,10 @@ DIRECTION = Stage(
     name="direction",
     purpose="Stage 8: the direction of outliers.",
     compute=_direction,
-    notes=Notes,
     inputs=("clean", "huber"),
     settings=("direction",),
-    aside=True,
+    tables=(Kept("direction"),),
+    notes=Notes,
 )
 
 
@@ -43,18 +43,11 @@ class NoiseStatistics(msgspec.Struct, frozen=True):
     trade_acf_2: float | None
 
 
-class NoiseResults(Results, frozen=True):
+class NoiseNotes(Notes, frozen=True):
     noise: NoiseStatistics
 
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        return cls(NoiseStatistics(**day["noise"].frame.row(0, named=True)))
 
-    def columns(self) -> dict[str, Any]:
-        return msgspec.structs.asdict(self.noise)
-
-
-def _noise(day: DayTables) -> Output[Notes]:
+def _noise(day: DayTables) -> Output[NoiseNotes]:
     import numpy as np
 
     from hfvol.pipeline.stages.day_tables import frame_of
@@ -71,16 +64,16 @@ def _noise(day: DayTables) -> Output[Notes]:
         *noise.autocorrelations(np.diff(trades), (1, 2)),
     )
     row = msgspec.structs.asdict(statistics)
-    return Output(frame_of({name: np.array([row[name]], float) for name in row}), Notes())
+    frame = frame_of({name: np.array([row[name]], float) for name in row})
+    return Output(frame, NoiseNotes(NoiseStatistics(*frame.row(0))))  # with None for NaN
 
 
 NOISE = Stage(
     name="noise",
     purpose="The residuals' tail index and the filter's error.",
     compute=_noise,
-    notes=Notes,
-    results=NoiseResults,
     inputs=("clean", "scale", "huber"),
-    daily=True,
-    aside=True,
+    tables=(Kept("noise", daily=True),),
+    notes=NoiseNotes,
+    panel={name: ("noise", name) for name in NoiseStatistics.__struct_fields__},
 )

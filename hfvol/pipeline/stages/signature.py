@@ -1,23 +1,75 @@
-"""The stage that measures the signature."""
+"""The stages that simulate the correction c(t,s), and measure the signature with it."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hfvol.pipeline.stages.correction import stored_correction
-from hfvol.pipeline.stages.definition import Notes, Output, Stage
+from hfvol.errors import HfvolError
+from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Stage
 from hfvol.settings import return_lags
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
+    from hfvol.volatility.signature.correction import Correction
+
+_MOST_SIMULATED_TRADES = 3_000_000_000
+
+
+class CorrectionNotes(Notes, frozen=True):
+    level: Internal[float]  # σ of the simulated prices, per √second
+
+
+def _correction(day: DayTables) -> Output[CorrectionNotes]:
+    from hfvol.pipeline.stages.day_tables import frame_of
+    from hfvol.volatility.signature.correction import Correction, simulation_level
+
+    settings, thresholds = day.settings, day.array("scale", "threshold")
+    pooled = settings.correction.method == "pooled"
+    if not pooled and settings.correction.paths * len(day.tape) > _MOST_SIMULATED_TRADES:
+        raise HfvolError(
+            f"{settings.correction.paths:,} paths of {len(day.tape):,} trades are over the "
+            f"limit of {_MOST_SIMULATED_TRADES:,} simulated trades. Lower correction.paths."
+        )
+    filtered = day.array("huber", "log_huber")
+    level = simulation_level(day.tape, filtered, settings.correction.level_lag)
+    table = Correction.simulate(
+        day.tape, filtered, thresholds, level, settings, return_lags(settings)
+    ).table
+    frame = frame_of(table) if pooled else day.per_trade("correction", **table)
+    return Output(frame, CorrectionNotes(level))
+
+
+def stored_correction(day: DayTables, *, against_noise: bool) -> Correction:
+    from hfvol.volatility.signature.correction import Correction
+
+    columns = day["correction"].frame
+    table = {column.name: column.to_numpy() for column in columns if column.name != "time"}
+    thresholds, level = day.array("scale", "threshold"), day.notes(CORRECTION).level
+    correction = Correction(day.tape, thresholds, level, day.settings, table)
+    if against_noise:
+        correction.include_noise(day.array("huber", "log_linear"), day.array("huber", "log_huber"))
+    return correction
+
+
+CORRECTION = Stage(
+    name="correction",
+    purpose="Stage 5: simulate the correction c(t,s).",
+    compute=_correction,
+    inputs=("clean", "scale", "huber"),
+    settings=("correction", "lags"),
+    tables=(Kept("correction"),),
+    notes=CorrectionNotes,
+    revision=2,
+)
 
 
 class SignatureNotes(Notes, frozen=True):
     """For the spot volatility of this day and later ones."""
 
-    spot_lag: float  # that suits this day
-    trades_per_second: float
-    opening_rate: float | None = None  # the first minute's variance per second; not in method 1
+    spot_lag: Internal[float]  # that suits this day
+    trades_per_second: Internal[float]
+    # The first minute's variance per second. Method 1 has none.
+    opening_rate: Internal[float | None] = None
 
 
 def _signature(day: DayTables) -> Output[SignatureNotes]:
@@ -68,11 +120,9 @@ SIGNATURE = Stage(
     name="signature",
     purpose="Stage 6: the signature.",
     compute=_signature,
-    notes=SignatureNotes,
     inputs=("clean", "median", "scale", "huber", "correction"),
     settings=("signature.noise_correction", "headline", "lags"),
-    also_writes="profile",
-    compact=True,
-    daily=True,
+    tables=(Kept("signature", daily=True), Kept("profile", daily=True, compact=True)),
+    notes=SignatureNotes,
     revision=4,
 )

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
-from hfvol.pipeline.stages.correction import stored_correction
-from hfvol.pipeline.stages.definition import Notes, Output, Results, Stage
+from hfvol.pipeline.stages.definition import Earlier, Kept, Notes, Output, Stage
 from hfvol.pipeline.stages.headline import HEADLINE
 from hfvol.pipeline.stages.jumps import listed_moves
-from hfvol.pipeline.stages.signature import SIGNATURE
+from hfvol.pipeline.stages.signature import SIGNATURE, stored_correction
 from hfvol.remarks import Remark, note
 
 if TYPE_CHECKING:
@@ -28,20 +27,12 @@ _CORRECTED_TWICE = Remark(
 
 
 class SpotNotes(Notes, frozen=True):
-    lag: float
-    offset: float
-
-
-class SpotResults(Results, frozen=True):
     spot_lag: float
     spot_offset: float
 
-    @classmethod
-    def of(cls, day: DayTables) -> Self:
-        return cls(day.notes(SPOT).lag, day.notes(SPOT).offset)
-
 
 def spot_model(day: DayTables) -> SpotModel:
+    from hfvol.pipeline.stages.day_tables import notes_of
     from hfvol.taq.calendar import previous_days
     from hfvol.volatility.spot.model import DayProfile, fit_spot_model
 
@@ -49,7 +40,7 @@ def spot_model(day: DayTables) -> SpotModel:
     earlier = []
     for earlier_day, table in day.earlier["profile"].items():
         notes, sums = (
-            table.notes(SIGNATURE),
+            notes_of(table, SIGNATURE),
             {column.name: column.to_numpy() for column in table.frame},
         )
         earlier.append(
@@ -132,10 +123,18 @@ SPOT = Stage(
     name="spot",
     purpose="Stage 7: spot volatility.",
     compute=_spot,
-    notes=SpotNotes,
-    results=SpotResults,
-    inputs=("clean", "scale", "huber", "correction", "signature", "headline", "jumps"),
+    inputs=(
+        "clean",
+        "scale",
+        "huber",
+        "correction",
+        "signature",
+        "headline",
+        "jumps",
+        Earlier("profile", lambda settings: settings.history.days),
+    ),
     settings=("spot", "history"),
-    earlier="profile",
+    tables=(Kept("spot"),),
+    notes=SpotNotes,
     revision=3,
 )

@@ -1,53 +1,19 @@
 """Parquet files that carry their own provenance, and a checksum that exposes any damage."""
 
-import hashlib
 import io
 import zlib
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import polars as pl
 
-from hfvol.errors import HfvolError
+from hfvol.pipeline.storage.provenance import NotUsable, Provenance, Table, require_known_format
 from hfvol.runtime.files import write_whole
-from hfvol.version import FORMAT, __version__
 
 _CHECKSUM_MARK = b"crc32:"
 _BLANK = b"00000000"
 _TEXTS = (pl.String, pl.Categorical)
-
-
-class Origin(msgspec.Struct, frozen=True):
-    """Which trades a day's results come from, and how they were cleaned."""
-
-    trades: str  # a digest of the raw rows
-    settings: dict[str, Any]
-    simulated: bool
-
-
-class Provenance(msgspec.Struct, frozen=True):
-    stage: str
-    fingerprint: str  # of the stage, its settings and its inputs: equal ones give equal results
-    settings: dict[str, Any]
-    inputs: dict[str, str]
-    origin: Origin
-    notes: dict[str, Any] = {}  # what the stage found besides its tables
-    format: int = FORMAT
-    version: str = __version__
-
-
-class NotUsable(HfvolError):
-    """A stored file is missing, damaged or stale. The message completes "FILE ..."."""
-
-
-def fingerprint_of(*parts: Any) -> str:
-    return hashlib.sha256(msgspec.json.encode(parts, order="deterministic")).hexdigest()[:24]
-
-
-def require_known_format(path: Path, stored_format: Any) -> None:
-    if isinstance(stored_format, int) and stored_format > FORMAT:
-        raise HfvolError(f"{path} was written by a newer hfvol. Upgrade, or choose another --out.")
 
 
 def write_table(
@@ -113,21 +79,16 @@ def _checksum(content: memoryview, place: slice) -> bytes:
     return b"%08x" % zlib.crc32(content[place.stop :], zlib.crc32(content[: place.start]))
 
 
-class StoredTable:
-    """A file's bytes, read once and checked, so that a writer elsewhere cannot change them."""
-
-    def __init__(self, path: Path) -> None:
-        try:
-            self._content = path.read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
-            raise NotUsable("is missing") from None
-        content = memoryview(self._content)
-        place = _checksum_place(content)
-        if not content or content[place] != _checksum(content, place):
-            raise NotUsable("is damaged")
-        text = pl.read_parquet_metadata(io.BytesIO(self._content))["hfvol"]
-        require_known_format(path, msgspec.json.decode(text)["format"])
-        self.provenance = msgspec.json.decode(text, type=Provenance)
-
-    def frame(self) -> pl.DataFrame:
-        return pl.read_parquet(self._content)
+def read_table(path: Path) -> Table:
+    """The file's bytes are read once and checked, so that a writer elsewhere cannot change them."""
+    try:
+        content = path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise NotUsable("is missing") from None
+    view = memoryview(content)
+    place = _checksum_place(view)
+    if not content or view[place] != _checksum(view, place):
+        raise NotUsable("is damaged")
+    text = pl.read_parquet_metadata(io.BytesIO(content))["hfvol"]
+    require_known_format(path, msgspec.json.decode(text)["format"])
+    return Table(msgspec.json.decode(text, type=Provenance), partial(pl.read_parquet, content))

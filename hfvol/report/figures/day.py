@@ -59,7 +59,7 @@ def day_pictures(day: Diagnostics) -> list[Picture]:
         picture(
             partial(spot_volatility, day),
             "Spot volatility",
-            f"From returns over {day.stages.notes(SPOT).lag:g} s. Wild prints lift the linear "
+            f"From returns over {day.stages.notes(SPOT).spot_lag:g} s. Wild prints lift the linear "
             "filter's path and leave the Huber filter's alone.",
         ),
         picture(

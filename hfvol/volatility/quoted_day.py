@@ -1,18 +1,16 @@
 """A day's trades beside its best quotes: each checks the other."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
-from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.remarks import Remark
-from hfvol.runtime.arrays import Integers
+from hfvol.runtime.arrays import Floats
 from hfvol.runtime.clock import SECOND
-from hfvol.taq.best_quotes import spread_over_seconds, telling_midpoints
 from hfvol.volatility.daily.headline import Headline, measure_headline
-from hfvol.volatility.daily.robust_price import robust_price
+from hfvol.volatility.daily.robust_price import RobustPrice, robust_price
 from hfvol.volatility.liquidity import MatchedTrades, Quotes
 from hfvol.volatility.tape import Tape
 
@@ -24,34 +22,20 @@ _TOO_MANY_OUTSIDE = 0.35
 _CLOCK_ERRORS = (1, 2, 3, 5, 10, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10_800, 14_400, 18_000)
 
 
+@dataclass(frozen=True)
 class QuotedDay:
-    def __init__(self, day: DayTables) -> None:
-        """`day` has the tables clean and quotes."""
-        self._day, self._tape = day, day.tape
-        table, length = day["quotes"].frame, round(day.tape.day_seconds * SECOND)
-        bids, asks = table["bid"].to_numpy(), table["ask"].to_numpy()
-        self.quotes = Quotes(self._elapsed(table["time"]), bids, asks, length)
+    tape: Tape
+    trades: MatchedTrades
+    midpoint_prices: Floats  # at each change of the quotes; NaN where they say nothing of the price
 
-    def _elapsed(self, times: pl.Series) -> Integers:
-        session = self._day.session
-        return np.asarray(session.elapsed(times.to_physical().to_numpy() + session.utc_offset))
-
-    @cached_property
-    def trades(self) -> MatchedTrades:
-        tape, clean = self._tape, self._day["clean"].frame
-        regular = np.ones(len(tape), bool)
-        regular[0], regular[-1] = not tape.opening_auction, not tape.closing_auction
-        sizes = clean["size"].fill_null(float(clean["size"].null_count() == len(clean)))
-        times = spread_over_seconds(tape.nanoseconds)
-        return MatchedTrades(
-            self.quotes, times, clean["price"].to_numpy(), sizes.to_numpy(), regular
-        )
+    @property
+    def quotes(self) -> Quotes:
+        return self.trades.quotes
 
     @cached_property
     def midpoints(self) -> Tape | None:
         """From the opening auction on, since the quotes before it say little."""
-        tape, times = self._tape, self.quotes.nanoseconds
-        prices = telling_midpoints(self.quotes.bids, self.quotes.asks)
+        tape, times, prices = self.tape, self.quotes.nanoseconds, self.midpoint_prices
         start = tape.nanoseconds[0] if tape.opening_auction else 0
         is_used = ~np.isnan(prices) & (times >= start)
         times, prices = times[is_used], prices[is_used]
@@ -76,9 +60,9 @@ class QuotedDay:
     def midpoint_volatility(self) -> float | None:
         """In percent a year."""
         headline = self._of_midpoints
-        return float(self._tape.annualised(headline.rate)) if headline else None
+        return float(self.tape.annualised(headline.rate)) if headline else None
 
-    def warnings(self) -> list[Remark]:
+    def warnings(self, headline: Headline, price: RobustPrice) -> list[Remark]:
         """The first sign that trades and quotes do not belong together."""
         matched = float(np.mean(~np.isnan(self.trades.midpoints)))
         if matched < _LEAST_MATCHED:
@@ -87,7 +71,7 @@ class QuotedDay:
                 "of the same hours and zone, and all of one instrument?"
             )
             return [Remark("few_quotes", text)]
-        return self._mismatch() or self._early_end() or self._disagreement()
+        return self._mismatch() or self._early_end() or self._disagreement(headline, price)
 
     def _mismatch(self) -> list[Remark]:
         outside = self.trades.share_outside()
@@ -108,8 +92,8 @@ class QuotedDay:
         return []
 
     def _early_end(self) -> list[Remark]:
-        unquoted = (self._tape.nanoseconds[-1] - self.quotes.nanoseconds[-1]) / SECOND
-        if unquoted < self._tape.day_seconds / 20 or not self.midpoints:
+        unquoted = (self.tape.nanoseconds[-1] - self.quotes.nanoseconds[-1]) / SECOND
+        if unquoted < self.tape.day_seconds / 20 or not self.midpoints:
             return []
         text = (
             f"The quotes end {unquoted / 60:.0f} minutes before the trades do. The last of them is "
@@ -117,11 +101,10 @@ class QuotedDay:
         )
         return [Remark("quotes_end_early", text)]
 
-    def _disagreement(self) -> list[Remark]:
+    def _disagreement(self, headline: Headline, price: RobustPrice) -> list[Remark]:
         """Midpoints know nothing of the auctions' moves, so the headline goes without them here."""
         if not (of_midpoints := self._of_midpoints):
             return [Remark("few_midpoints", "The quotes are too few for a volatility.")]
-        headline, price = self._day.headline, self._day.robust_price
         of_auctions = (price.returns[price.breaks & ~price.halts] ** 2).sum()
         rate = max(headline.variance - of_auctions, headline.variance / 10) / headline.seconds
         error = headline.relative_error * headline.rate / rate + of_midpoints.relative_error
@@ -129,7 +112,7 @@ class QuotedDay:
             return []
         text = (
             f"The midpoints give a volatility of {self.midpoint_volatility:.1f}% and the trades, "
-            f"without auctions, {self._tape.annualised(rate):.1f}%. That is beyond both errors: "
+            f"without auctions, {self.tape.annualised(rate):.1f}%. That is beyond both errors: "
             "look for mixed instruments, wrong clocks or bad prints."
         )
         return [Remark("midpoints_disagree", text)]

@@ -1,0 +1,136 @@
+"""The store in OUT: a folder TICKER/DAY for each day. Only this module takes its lock."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from hfvol.errors import HfvolError
+from hfvol.pipeline.storage.locks import holding
+from hfvol.pipeline.storage.parquet import read_table, write_table
+from hfvol.pipeline.storage.provenance import NotUsable, Table, fingerprint_of, require_known_format
+from hfvol.pipeline.storage.store import DayStore, Memo, Store
+from hfvol.runtime.files import remove_leftovers, write_whole
+from hfvol.taq.tickers import folder_name, spelling
+
+WORKSPACE = ".hfvol"  # locks and caches, safe to delete when nothing runs
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class FolderDay(DayStore):
+    folder: Path
+
+    def __init__(self, out: Path, ticker: str, day: date) -> None:
+        self._out, self._name, self._day = out, folder_name(ticker), day
+        self.folder = out / self._name / str(day)
+        self._why_unlocked = ""
+
+    def table(self, name: str) -> Table:
+        return read_table(self.folder / f"{name}.parquet")
+
+    def put_table(self, name: str, table: Table, *, compact: bool) -> None:
+        path = self._to_change(f"{name}.parquet")
+        write_table(path, table.frame, table.provenance, compact=compact)
+
+    def remove_table(self, name: str) -> None:
+        if (self.folder / f"{name}.parquet").exists():
+            self._to_change(f"{name}.parquet").unlink(missing_ok=True)
+
+    def record(self) -> dict[str, Any]:
+        path = self.folder / "summary.json"
+        try:
+            record: dict[str, Any] = json.loads(path.read_bytes())
+            checksum = record.pop("checksum")
+        except (FileNotFoundError, NotADirectoryError):
+            raise NotUsable("is missing") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise NotUsable("is damaged") from None
+        require_known_format(path, record.get("format"))
+        if checksum != fingerprint_of(record):
+            raise NotUsable("is damaged")
+        return record | {"checksum": checksum}
+
+    def put_record(self, record: dict[str, Any]) -> dict[str, Any]:
+        record = {key: value for key, value in record.items() if key != "checksum"}
+        record["checksum"] = fingerprint_of(record)
+        text = json.dumps(record, indent=2, allow_nan=False)
+        write_whole(self._to_change("summary.json"), text + "\n")
+        return record
+
+    def summary_mentions(self, day: date) -> bool:
+        try:
+            return str(day).encode() in (self.folder / "summary.json").read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+
+    def memo(self, name: Memo) -> str:
+        try:
+            return self._memo_path(name).read_text("utf-8", errors="replace").strip()
+        except OSError:
+            return ""
+
+    def put_memo(self, name: Memo, text: str) -> None:
+        with suppress(HfvolError, OSError):  # no result is wrong for the lack of a memo
+            if text:
+                write_whole(self._memo_path(name), text + "\n")
+            else:
+                self._memo_path(name).unlink(missing_ok=True)
+
+    @contextmanager
+    def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
+        """In an OUT that cannot be written there is no lock, and the day can only be read."""
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(holding(self._in_workspace("lock"), on_wait))
+                remove_leftovers(self.folder)
+                self._why_unlocked = ""
+            except OSError as error:
+                self._why_unlocked = f"Cannot write in {self._out}: {error.strerror}."
+            yield
+
+    def _to_change(self, file: str) -> Path:
+        if self._why_unlocked:
+            raise HfvolError(self._why_unlocked)
+        return self.folder / file
+
+    def _memo_path(self, name: Memo) -> Path:
+        if name == "failure":  # users read these
+            return self._out / "failures" / f"{self._name}_{self._day}.txt"
+        return self._in_workspace(name)
+
+    def _in_workspace(self, suffix: str) -> Path:
+        return self._out.joinpath(WORKSPACE, "locks", self._name, f"{self._day}.{suffix}")
+
+
+class FolderStore(Store):
+    is_lasting = True
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        self.out = Path(out).expanduser()
+        self.workspace = self.out / WORKSPACE
+
+    def __str__(self) -> str:
+        return str(self.out)
+
+    def day(self, ticker: str, day: date) -> FolderDay:
+        return FolderDay(self.out, ticker, day)
+
+    def days(self, ticker: str, after: date = date.min) -> list[date]:
+        names, start = _names_in(self.out / folder_name(ticker)), str(after)
+        later = (name for name in names if name > start and _DAY.fullmatch(name))
+        return sorted(map(date.fromisoformat, later))
+
+    def tickers(self) -> list[str]:
+        names = (name.replace("~", "") for name in _names_in(self.out))
+        return sorted(name for name in names if spelling(name) == name)
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return os.listdir(folder)  # noqa: PTH208  (years of days are too many to make paths of)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
