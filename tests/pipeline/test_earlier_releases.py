@@ -1,11 +1,12 @@
 """What the released versions stored opens whole.
 
 Each folder in tests/stored was written by the commit that it is named for, from simulated tapes:
-15 October with daily results only, and 16 October in full.
+15 October with daily results only, and 16 October in full. The latest release's has quotes too.
 """
 
 import json
 import shutil
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -14,12 +15,13 @@ import pytest
 import hfvol
 from hfvol.version import METHOD
 
-from support import DAY, ROOT
+from support import DAY, ROOT, table
 
 DAILY = "2024-10-15"
+METHODS = {"807320b": 1, "b08d08d": 2, "fd5bd07": 3}
 
 
-@pytest.fixture(params=["807320b", "b08d08d"], autouse=True)
+@pytest.fixture(params=METHODS, autouse=True)
 def release(request):
     shutil.copytree(ROOT / "tests/stored" / request.param, ".", dirs_exist_ok=True)
     return request.param
@@ -34,19 +36,20 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("only", [None, "headline"])
-def test_daily_results_open_as_they_are_with_a_warning(cli, only):
+def test_daily_results_open_as_they_are(cli, release, only):
     before = contents(f"out/SIM/{DAILY}")
     stored, old = json.loads(before[Path(f"out/SIM/{DAILY}/summary.json")]), run(DAILY, only=only)
     texts = ("warnings", "notes")
     assert {
         key: value for key, value in stored.items() if key not in texts
     }.items() <= old.summary.items()
-    assert "earlier method" in old.warnings[0]
-    assert sorted(old.warnings[1:] + old.notes) == sorted(
+    is_earlier = METHODS[release] < METHOD
+    assert ("earlier method" in old.warnings[0]) == is_earlier
+    assert sorted(old.warnings[is_earlier:] + old.notes) == sorted(
         stored["warnings"] + stored.get("notes", [])
     )
     assert all(text.startswith(("No earlier", "No full", "The data has no")) for text in old.notes)
-    assert old.notes and any("rough" in text for text in old.warnings)
+    assert any("rough" in text for text in old.warnings)
     for name in {path.stem for path in before} - {"summary"}:
         assert old.table(name).equals(pl.read_parquet(f"out/SIM/{DAILY}/{name}.parquet"))
     assert (
@@ -55,12 +58,13 @@ def test_daily_results_open_as_they_are_with_a_warning(cli, only):
     assert contents(f"out/SIM/{DAILY}") == before
 
 
-def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli):
-    assert "made by an earlier method" in cli("panel").err
+def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli, release):
+    is_earlier = METHODS[release] < METHOD
+    assert ("made by an earlier method" in cli("panel").err) == is_earlier
     earlier, new = pl.read_parquet("out/panel.parquet"), run(DAY)
     assert (new.summary["method"], new.summary["history"][-1]) == (METHOD, DAILY)
     assert sum("rough" in text for text in new.warnings) == 1
-    assert "mixes methods" in cli("panel").err
+    assert ("mixes methods" in cli("panel").err) == is_earlier
     panel = pl.read_parquet("out/panel.parquet")
     assert panel["settings"].n_unique() == 1
     assert panel["volatility"][:-1].equals(earlier["volatility"][:-1])
@@ -74,10 +78,34 @@ def test_the_stages_of_earlier_releases_still_run_in_their_order(cli):
     assert len(pl.read_parquet(f"out/SIM/{DAY}/spot.parquet")) == run(DAY).summary["trades"]
 
 
-def test_the_panel_keeps_its_columns_in_their_places(cli, release):
-    released = pl.read_parquet(ROOT / "tests/stored/b08d08d/out/panel.parquet")
+@pytest.mark.parametrize("earlier", ["b08d08d", "fd5bd07"])
+def test_the_panel_keeps_its_columns_in_their_places(cli, release, earlier):
+    released = pl.read_parquet(ROOT / f"tests/stored/{earlier}/out/panel.parquet")
     cli("panel")
     panel = pl.read_parquet("out/panel.parquet")
-    assert panel.columns[: released.width] == released.columns
-    if release == "b08d08d":
+    assert panel.columns[: released.width] == released.columns[: panel.width]
+    if release == earlier:
         assert panel.select(released.columns).drop("warnings").equals(released.drop("warnings"))
+
+
+def test_a_lost_summary_is_made_again_from_the_stored_tables(release):
+    """Their notes have the shape of the release that wrote them."""
+    path = Path(f"out/SIM/{DAY}/summary.json")
+    stored = json.loads(path.read_text())
+    path.unlink()
+    summary = run(DAY).summary
+    for key in ("trades", "dropped", "outliers", "outlier_share", "noise"):
+        assert summary[key] == pytest.approx(stored[key], rel=1e-9), key
+    if METHODS[release] == METHOD:
+        assert (stored | {"checksum": 0, "version": 0}).items() <= (
+            summary | {"checksum": 0, "version": 0}
+        ).items()
+
+
+def test_the_same_trades_outdate_nothing_and_corrected_ones_outdate_the_next_day():
+    next_day = Path(f"out/SIM/{DAY}/summary.json")
+    before = next_day.read_bytes()
+    run(DAILY, data="imported", only="headline")
+    assert next_day.read_bytes() == before
+    run(DAILY, data=table(date.fromisoformat(DAILY)), only="headline")
+    assert json.loads(next_day.read_text())["out_of_date"]
