@@ -43,6 +43,12 @@ class CatalogueEntry(msgspec.Struct, frozen=True):
     spelling: str  # of the ticker, in the file
     layout: str
 
+    @property
+    def digest_with_counts(self) -> str:
+        """The rows that were left out are reported with the results, so they count too."""
+        unselected = f"-{self.unselected}" if self.unselected else ""
+        return f"{self.digest}-{self.unreadable}{unselected}"
+
 
 def scan_member(
     member: Member,

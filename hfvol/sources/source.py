@@ -49,6 +49,13 @@ _MOST_EXPLAINED = 3  # of the files that are no trades
 Parts = list[tuple[Member, CatalogueEntry]]
 
 
+class _Catalogue(msgspec.Struct):
+    """What one file held when it was last read."""
+
+    state: str
+    contents: dict[str, list[CatalogueEntry]]  # by the name within an archive
+
+
 class Source:
     """`tickers` and `days` are what may be asked for, None for all. One pass serves them all."""
 
@@ -130,7 +137,7 @@ class Source:
         entries = [entry for _, entry in parts]
         return RawRows(
             partial(self._pieces, parts, again),
-            "+".join(f"{entry.digest}-{entry.unreadable}" for entry in entries),
+            "+".join(entry.digest_with_counts for entry in entries),
             any(entry.simulated for entry in entries),
             sum(entry.unreadable for entry in entries),
             sum(entry.unselected for entry in entries),
@@ -201,12 +208,11 @@ class Source:
         ]
 
     def _survey(self, path: Path) -> None:
-        catalogue = self._catalogue_path(path)
+        catalogue, state = self._catalogue_path(path), self._state_of(path)
         contents: dict[str, list[CatalogueEntry]] = {}
         with suppress(OSError, msgspec.DecodeError):
-            contents = msgspec.json.decode(
-                catalogue.read_bytes(), type=dict[str, list[CatalogueEntry]]
-            )
+            remembered = msgspec.json.decode(catalogue.read_bytes(), type=_Catalogue)
+            contents = remembered.contents if remembered.state == state else {}
         # Of the files that are no trades, only the first few are read again, to say why.
         is_explained = len(self.other_files) < _MOST_EXPLAINED
         if not contents or (is_explained and not any(contents.values())):
@@ -214,7 +220,7 @@ class Source:
             for member in self._attempt(members_of, path):
                 contents[member.inner] = self._attempt(self._scan, member)
             if (any(contents.values()) or not is_explained) and len(self.damaged) == faults:
-                write_whole(catalogue, msgspec.json.encode(contents))
+                write_whole(catalogue, msgspec.json.encode(_Catalogue(state, contents)))
         for inner, entries in contents.items():
             self._note(Member(path, inner), entries)
 
@@ -249,16 +255,20 @@ class Source:
         return scan_member(member, *arguments)
 
     def _catalogue_path(self, path: Path) -> Path:
-        status = path.stat()
-        identity = (
-            str(path.resolve()),
-            (status.st_size, status.st_mtime_ns, status.st_ctime_ns),
-            values_of(self.settings, "columns", "market", *_READING_SETTINGS),
-            __version__,
-            self.kind.kind,
-        )
-        name = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+        """One for each file and way of reading it, so that an edit replaces it."""
+        reading = values_of(self.settings, "columns", "market", *_READING_SETTINGS)
+        identity = repr((str(path.resolve()), reading, self.kind.kind))
+        name = hashlib.sha256(identity.encode()).hexdigest()[:24]
         return self.workspace / "catalogue" / f"{name}.json"
+
+    def _state_of(self, path: Path) -> str:
+        """It changes with any edit to the files that the rows come from, even of the same size."""
+        states = []
+        for file in (path, *self.kind.companions(path)):
+            with suppress(FileNotFoundError):
+                status = file.stat()
+                states.append((status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        return repr((__version__, states))
 
 
 def _once_each(reasons: list[str], files: int) -> str:

@@ -41,6 +41,10 @@ class QuoteReader(Reader):
         return _match(cells, mapping) is not None
 
     @staticmethod
+    def companions(path: Path) -> list[Path]:
+        return [_message_file(path)] if quote_layouts.is_order_book(path.name) else []
+
+    @staticmethod
     def selection_rules(settings: Settings) -> tuple[str, ...]:
         """Beside trades, input.select is about those."""
         return settings.input.select if settings.input.price == "midpoint" else ()
@@ -129,15 +133,15 @@ def _by_side(events: pl.Series, prices: pl.Series, sizes: pl.Series | None) -> B
     return columns
 
 
+def _message_file(book: Path) -> Path:
+    return book.with_name(book.name.replace("_orderbook_", "_message_"))
+
+
 def _times_of_messages(book: Member) -> pl.Series:
     """Row k of LOBSTER's book is its state after row k of the messages."""
-
-    def renamed(path: Path) -> Path:
-        return path.with_name(path.name.replace("_orderbook_", "_message_"))
-
-    messages = Member(renamed(book.path))
+    messages = Member(_message_file(book.path))
     if book.inner:
-        messages = Member(book.path, renamed(Path(book.inner)).as_posix())
+        messages = Member(book.path, _message_file(Path(book.inner)).as_posix())
     try:
         with open_table(messages, lambda _: False) as table:
             return pl.concat(load().cells["0"] for load in table.chunks)

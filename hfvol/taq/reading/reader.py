@@ -96,6 +96,11 @@ class Reader(ABC):
         """Whether a line names the columns that this kind needs."""
 
     @staticmethod
+    def companions(path: Path) -> list[Path]:
+        """The other files that reading this one takes."""
+        return []
+
+    @staticmethod
     def selection_rules(settings: Settings) -> tuple[str, ...]:
         return settings.input.select
 
