@@ -2,20 +2,59 @@
 
 import errno
 import os
+import re
+import shutil
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hfvol.errors import HfvolError
 
+_HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+# Releases up to 0.3.0 did not name the writer.
+_TEMPORARY = re.compile(r"\..+\.(?:(?P<host>[0-9a-f]{8})-(?P<process>\d+)-)?[0-9a-f]{12}\.tmp")
+_ABANDONED_SECONDS = 7 * 86_400  # for a writer that cannot be asked, as on another machine
+_MANY_FILES = 200
 _unfinished: set[Path] = set()
+_crowded: set[Path] = set()  # folders that are too long to go through for each file
+
+
+def temporary_beside(path: Path) -> Path:
+    """A hidden name that says who is writing. What killed writers left in the folder is deleted."""
+    if path.parent not in _crowded:
+        _remove_abandoned(path.parent)
+    return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:12]}.tmp")
+
+
+def _remove_abandoned(folder: Path) -> None:
+    with suppress(OSError):
+        names = os.listdir(folder)  # noqa: PTH208  (paths would take ten times as long)
+        if len(names) > _MANY_FILES:
+            _crowded.add(folder)
+        for writer in filter(None, map(_TEMPORARY.fullmatch, names)):
+            path = folder / writer[0]
+            if _has_ended(writer) or time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
+
+
+def _has_ended(writer: re.Match[str]) -> bool:
+    if writer["host"] != _HOST or os.name != "posix":
+        return False
+    try:
+        os.kill(int(writer["process"]), 0)  # this signal only asks whether it is there
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden temporary path, which becomes `path` if the block ends without an error."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:12]}.tmp")
+    temporary = temporary_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _unfinished.add(temporary)

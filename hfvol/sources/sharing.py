@@ -5,6 +5,7 @@ Each task gets the part of the source that it needs.
 """
 
 import copy
+import shutil
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date
@@ -14,8 +15,9 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.runtime.files import replacing
+from hfvol.runtime.files import replacing, temporary_beside
 from hfvol.runtime.progress import silent
+from hfvol.settings import Settings
 from hfvol.sources.discovery import Discovery
 from hfvol.sources.scanning import CatalogueEntry
 from hfvol.sources.source import Source
@@ -34,18 +36,28 @@ class NeedsSplitting(Exception):
 
 
 class SharedSource(Source):
-    def __init__(self, data: Any, *arguments: Any, **options: Any) -> None:
+    def __init__(
+        self,
+        data: Any,
+        settings: Settings,
+        tickers: Collection[str] | None,
+        days: Collection[date] | None,
+        workspace: Path,
+        *arguments: Any,
+        **options: Any,
+    ) -> None:
         self._is_part = False
-        self._extracts: list[Path] = []
+        self._extracts = temporary_beside(workspace / "extracts" / "batch")  # a folder
         self._scanned: set[Member] = set()
         self._shared: set[Member] = set()
         # A cluster's workers start in another folder.
-        super().__init__(Path(data).expanduser().absolute(), *arguments, **options)
+        place = Path(data).expanduser().absolute()
+        super().__init__(place, settings, tickers, days, workspace, *arguments, **options)
 
     def close(self) -> None:
         super().close()
-        while self._extracts:
-            self._extracts.pop().unlink(missing_ok=True)
+        if not self._is_part:
+            shutil.rmtree(self._extracts, ignore_errors=True)
 
     def part(self, ticker: str, days: Collection[date]) -> "SharedSource":
         """Just enough for one task, to be sent to a worker."""
@@ -55,7 +67,7 @@ class SharedSource(Source):
         part._shared, part._scanned = self._shared & part._members, self._scanned & part._members
         part._tickers, part._days = {key}, days
         part._discovery = Discovery(None, None)
-        part._spool, part._is_part, part._extracts = Spool(self.workspace), True, []
+        part._spool, part._is_part = Spool(self.workspace), True
         part.progress, part.damaged, part.other_files = silent, self.damaged[:3], []
         return part
 
@@ -91,8 +103,7 @@ class SharedSource(Source):
             for entry in entries if len(entries) > 1 else []:
                 if pieces := self._spool.take(str(member), entry.ticker, entry.day):
                     rows = pl.concat(load() for load in pieces)
-                    self._extracts.append(self._extract_path(entry))
-                    with replacing(self._extracts[-1]) as temporary:
+                    with replacing(self._extract_path(entry)) as temporary:
                         rows.write_ipc(temporary, compression="lz4")
         except HfvolError as error:
             raise OutOfSpace(str(error)) from None
@@ -101,4 +112,4 @@ class SharedSource(Source):
         return entries
 
     def _extract_path(self, entry: CatalogueEntry) -> Path:
-        return self.workspace / "extracts" / f"{entry.digest}.arrow"
+        return self._extracts / f"{entry.digest}.arrow"
