@@ -232,10 +232,10 @@ def measure(
     The numbers are those that `hfvol.run` gives for a day without history.
 
     Args:
-        times: The trades' times, from NumPy, polars or pandas. NumPy's datetimes and whole
-            nanoseconds since 1970 are UTC. Other datetimes without a zone are the market's, and so
-            are seconds since midnight. Without `prices`, this is a pandas series of prices indexed
-            by time, or a frame of trades.
+        times: The trades' times, from NumPy, polars, pandas or Arrow. NumPy's datetimes and
+            numbers since 1970 are UTC. Other datetimes and text without a zone are the market's,
+            and so are seconds since midnight. Without `prices`, this is a pandas series of prices
+            indexed by time, or a frame of trades.
         prices: The trades' prices, in any currency.
         day: The trading day. Seconds since midnight need it, and so do times of several days.
         only: Stages, as for `hfvol.run`. "headline" is the fastest.

@@ -16,10 +16,12 @@ from hfvol.pipeline.live.live_day import LiveDay, Update
 from hfvol.pipeline.running.day import open_runner
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import labelled
+from hfvol.runtime.clock import SECOND
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day
 
 _MANY_TRADES = 100
+_NEAR_THE_OPEN = 600 * SECOND
 
 
 class Live:
@@ -59,13 +61,15 @@ class Live:
             self._day = live = LiveDay(runner, wanted, simulated=None)
         self.ticker, self.day, self.simulated = live.ticker, live.day, live.simulated
         self.history = live.history
-        self._clock = WallClock(live.session)
+        self._clock = WallClock(chosen, wanted, live.session)
 
     @property
     def warnings(self) -> list[str]:
         """About the settings, and about the trades so far."""
-        outside = self.counts["hours"]
-        if outside < _MANY_TRADES or not self._clock.may_be_local:
+        outside, session, first = self.counts["hours"], self._day.session, self._clock.first_in_utc
+        # Times that were taken for UTC, and began just as the market's clock opens, are local.
+        seem_local = session.utc_offset and first and abs(first - session.open) < _NEAR_THE_OPEN
+        if outside < _MANY_TRADES or not seem_local:
             return self._day.warnings
         return [
             *self._day.warnings,
@@ -96,8 +100,7 @@ class Live:
         """Take one trade, or several in the order in which they came.
 
         Args:
-            time: A datetime, or a series of them. Without a zone it is the market's, but NumPy's
-                datetimes and whole nanoseconds since 1970 are UTC.
+            time: One time or a series of them, in any form that `hfvol.measure` takes.
             price: The trade's price, or a series of them.
 
         Returns:

@@ -134,7 +134,7 @@ def test_every_kind_of_time_means_the_same():
                 results = in_pieces(hfvol.Live(DAY, "SIM"), given, prices, sizes)
                 np.testing.assert_array_equal(results, expected)
     with pytest.raises(hfvol.UsageError, match="datetime"):
-        hfvol.Live(DAY, "SIM").update(34_200.5, 100.0)
+        hfvol.Live(DAY, "SIM").update("noon", 100.0)
 
 
 def test_a_pipe_gets_each_line_at_once_and_ctrl_c_leaves_a_summary():

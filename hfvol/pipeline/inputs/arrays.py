@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.filters.inputs import as_floats, as_times
+from hfvol.filters.inputs import as_floats
+from hfvol.pipeline.inputs.times import MISSING, WallClock
 from hfvol.pipeline.stages import kind_of_prices
-from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, EPOCH, SECOND, midnight
+from hfvol.runtime.clock import DAY, EPOCH
 from hfvol.settings import Settings
 from hfvol.tables.files.formats import frame_table
 from hfvol.tables.values.cells import SKIP_HINT
@@ -36,39 +37,21 @@ def rows_in_hand(
     values = as_floats(prices, "prices")
     if values.ndim != 1 or np.ndim(times) != 1 or len(times) != len(values) or not len(values):
         raise UsageError("times and prices must be two series of the same length, and not empty.")
-    wall_clock = _wall_clock(times, day, settings.market.zone)
-    if wall_clock is None:  # text, or numbers in another unit
-        frame = pl.DataFrame({"time": np.asarray(times).tolist(), "price": values})
-        return _from_frame(frame, day, settings)
-    if wall_clock.has_nulls() or np.isinf(values).any():
-        raise UsageError("A time is missing or a price is infinite. Leave out those trades.")
-    rows = pl.DataFrame([wall_clock.alias("time"), pl.Series("price", values, nan_to_null=True)])
-    day, rows = _one_day(rows, day, settings)
-    return _NO_TICKER, day, RawRows(lambda: [rows.clone], unselected=len(values) - len(rows))
-
-
-def _wall_clock(times: Any, day: date | None, zone: str) -> pl.Series | None:
-    """Nanoseconds on the market's clock, read as `Live` reads times."""
-    if not isinstance(times, pl.Series):
-        array, is_pandas = as_times(times), hasattr(times, "to_numpy")
-        is_utc = not is_pandas or getattr(times.dtype, "tz", None) is not None
-        if array.dtype.kind in "Mm":
-            array = array.astype(f"{array.dtype.kind}8[ns]")
-        times = pl.Series(array.tolist() if array.dtype.kind == "O" else array)
-        if array.dtype.kind == "M" and is_utc:
-            times = times.dt.replace_time_zone("UTC")
-    if times.dtype.is_integer() and (times > EARLIEST_INSTANT).all():
-        times = times.cast(pl.Datetime("ns", "UTC"))
-    if isinstance(times.dtype, pl.Datetime):
-        if times.dtype.time_zone:
-            times = times.dt.convert_time_zone(zone).dt.replace_time_zone(None)
-        return times.dt.epoch("ns")
-    if not (times.dtype.is_numeric() and (times.fill_nan(0) <= DAY // SECOND).all()):
-        return None
-    if day is None:
-        raise UsageError('Seconds since midnight need their day, as in day="2024-10-16".')
-    nanoseconds = (times.cast(pl.Float64) * SECOND).round().cast(pl.Int64, strict=False)
-    return nanoseconds + midnight(day)
+    wall_clock = WallClock(settings, day).many(times)
+    is_unreadable = (wall_clock == MISSING) | np.isinf(values)
+    rows = pl.DataFrame(
+        [pl.Series("time", wall_clock), pl.Series("price", values, nan_to_null=True)]
+    )
+    if unreadable := int(is_unreadable.sum()):
+        if settings.input.bad_rows == "error":
+            raise UsageError(
+                f"A time is missing or a price is infinite, first at position "
+                f"{is_unreadable.argmax()}. Leave out those trades."
+            )
+        rows = rows.filter(~is_unreadable)
+    day, of_day = _one_day(rows, day, settings)
+    raw = RawRows(lambda: [of_day.clone], unreadable=unreadable, unselected=len(rows) - len(of_day))
+    return _NO_TICKER, day, raw
 
 
 def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, date, RawRows]:

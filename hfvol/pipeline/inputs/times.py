@@ -1,16 +1,25 @@
-"""A caller's trade times, as nanoseconds on the market's wall clock."""
+"""A caller's trade times, as nanoseconds on the market's wall clock, for `measure` and `Live`.
 
-from datetime import UTC, datetime, timedelta
-from numbers import Integral
+- A time with a zone is that instant.
+- NumPy's datetimes and numbers since 1970 are UTC, since polars and pandas give them so.
+- Any other datetime is the market's, and so are seconds since midnight.
+- Text, durations and numbers in other units are read as a file's column of times is.
+"""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from hfvol.errors import UsageError
-from hfvol.filters.inputs import as_times
 from hfvol.runtime.arrays import Integers
-from hfvol.runtime.clock import EARLIEST_INSTANT
+from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, SECOND, midnight
+from hfvol.settings import Settings
+from hfvol.tables.values.cells import UnreadableColumn
+from hfvol.tables.values.dates import DateReader, day_in_name
+from hfvol.tables.values.times import TimeReader, wall_clock
 from hfvol.taq.calendar import Session
 
 MISSING = -(2**62)
@@ -18,59 +27,140 @@ _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _NANOSECONDS = np.dtype("datetime64[ns]")
-_NEAR_THE_OPEN = 600 * 10**9
 
 
 class WallClock:
-    """A datetime with no zone is the market's. NumPy's times and whole numbers are UTC, as polars
-    and pandas give them.
-    """
+    """`day` is for times of day. With a `session`, all times are taken to be near it."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(
+        self, settings: Settings, day: date | None, session: Session | None = None
+    ) -> None:
+        self._settings, self._day = settings, day or day_in_name(settings.columns.date)
+        self._offset = session.utc_offset if session else None
         self.first_in_utc: int | None = None  # the first time that was taken for UTC unasked
 
     def one(self, time: Any) -> int:
-        kind = type(time)
-        if kind is datetime:
-            if time.tzinfo is None:
-                return (time - _EPOCH) // _MICROSECOND * 1000
-            return (time - _UTC_EPOCH) // _MICROSECOND * 1000 + self._session.utc_offset
-        if self.first_in_utc is not None:
-            if kind is np.datetime64 and time.dtype == _NANOSECONDS and (instant := time.item()):
-                return int(instant) + self._session.utc_offset
+        """As `many`, with short cuts for what a live feed sends a million times."""
+        kind, offset = type(time), self._offset
+        if offset is not None and self.first_in_utc is not None:
             if (kind is int or kind is np.int64) and time > EARLIEST_INSTANT:
-                return int(time) + self._session.utc_offset
-        if isinstance(time, datetime) and hasattr(time, "value"):  # pandas keeps nanoseconds
-            return max(time.value + bool(time.tzinfo) * self._session.utc_offset, MISSING)
-        if time is None:
-            return MISSING
-        if not isinstance(time, np.datetime64 | Integral):
-            raise UsageError(f"time must be a datetime or nanoseconds since 1970, not {time!r}.")
-        return int(self.many(np.array([time]))[0])
+                return int(time) + offset
+            if kind is np.datetime64 and time.dtype == _NANOSECONDS and (instant := time.item()):
+                return int(instant) + offset
+        if isinstance(time, datetime) and offset is not None:
+            return _since_1970(time) + (offset if time.tzinfo else 0)
+        return int(self.many([time])[0])
 
     def many(self, times: Any) -> Integers:
-        if isinstance(times, pl.Series) and isinstance(times.dtype, pl.Datetime):
-            offset = bool(times.dtype.time_zone) * self._session.utc_offset
-            return times.dt.epoch("ns").fill_null(MISSING).to_numpy() + offset
-        array = as_times(times)
-        if array.dtype.kind == "O" or not array.size:
-            return np.array([self.one(time) for time in array], np.int64)
-        is_numbers = array.dtype.kind in "iu" and array.max() > EARLIEST_INSTANT
-        if not (array.dtype.kind == "M" or is_numbers):
-            raise UsageError(
-                f"time must hold datetimes or nanoseconds since 1970, not {array[0]!r}."
-            )
-        instants = np.maximum(array.astype(_NANOSECONDS).view(np.int64), MISSING)
-        session = self._session
-        if hasattr(times, "to_numpy") and not is_numbers:  # pandas
-            return instants + bool(getattr(times.dtype, "tz", None)) * session.utc_offset
+        """From a list, or a series of NumPy, polars, pandas or Arrow. An absent time is MISSING."""
+        if _is_arrow(times):
+            times = pl.Series(times.array.__arrow_array__() if _is_pandas(times) else times)
+        if isinstance(times, pl.Series):
+            return self._of_series(times)
+        if getattr(getattr(times, "dtype", None), "tz", None):  # pandas, in a zone
+            return self._of_utc(_nanoseconds(times.to_numpy(dtype=_NANOSECONDS)))
+        array = np.asarray(times)
+        if not array.size:
+            return np.empty(0, np.int64)
+        if array.dtype.kind == "M" and _is_pandas(times):
+            return _nanoseconds(array)
+        if array.dtype.kind == "M" or (array.dtype.kind in "iu" and array.max() > EARLIEST_INSTANT):
+            return self._assumed_utc(_nanoseconds(array))
+        if array.dtype.kind == "O" and any(isinstance(time, datetime) for time in array):
+            return self._of_datetimes(array)
+        if array.dtype.kind == "m":
+            array = array.astype("timedelta64[ns]")
+        try:
+            series = pl.Series(array.tolist() if array.dtype.kind == "O" else array)
+        except (TypeError, ValueError, OverflowError):
+            raise _unreadable(array[0]) from None
+        return self._of_series(series)
+
+    def _of_datetimes(self, times: Any) -> Integers:
+        """Python's or pandas', each with or without a zone."""
+        written = np.array([_since_1970(time) for time in times], np.int64)
+        has_zone = [getattr(time, "tzinfo", None) is not None for time in times]
+        return np.where(has_zone, self._of_utc(written), written)
+
+    def _of_series(self, times: pl.Series) -> Integers:
+        if isinstance(times.dtype, pl.Datetime):
+            nanoseconds = _filled(times.dt.epoch("ns"))
+            return self._of_utc(nanoseconds) if times.dtype.time_zone else nanoseconds
+        if times.null_count() == len(times):
+            return np.full(len(times), MISSING)
+        if times.dtype.is_integer() and (times > EARLIEST_INSTANT).any():
+            return self._assumed_utc(_filled(times))
+        if times.dtype.is_numeric() and (times.fill_nan(0) <= DAY // SECOND).all():
+            since_midnight = (times.cast(pl.Float64) * SECOND).round().cast(pl.Int64, strict=False)
+            return _filled(since_midnight + self._midnight())
+        return self._as_in_a_file(times)
+
+    def _as_in_a_file(self, times: pl.Series) -> Integers:
+        try:
+            stamps = self._cells.read(times)
+        except UnreadableColumn as error:
+            raise UsageError(f"In the times, {error}") from None
+        if stamps["clock"].null_count() == len(times):
+            raise _unreadable(times.drop_nulls()[0])
+        if (stamps["date"].is_null() & stamps["clock"].is_not_null()).any():
+            stamps = stamps.with_columns(pl.col("date").fill_null(self._midnight()))
+        zone = self._settings.market.zone
+        return _filled(wall_clock(stamps, self._settings.columns.zone or zone, zone))
+
+    @cached_property
+    def _cells(self) -> TimeReader:
+        settings = self._settings
+        return TimeReader(DateReader(settings.input.date_format), settings.columns.time_unit)
+
+    def _midnight(self) -> int:
+        if self._day is None:
+            raise UsageError('Times of day need their day, as in day="2024-10-16".')
+        return midnight(self._day)
+
+    def _assumed_utc(self, instants: Integers) -> Integers:
         if self.first_in_utc is None:
             self.first_in_utc = int(instants[0])
-        return instants + session.utc_offset
+        return self._of_utc(instants)
 
-    @property
-    def may_be_local(self) -> bool:
-        """Whether the times that are taken for UTC began just as the market's clock opens."""
-        session, first = self._session, self.first_in_utc
-        return bool(session.utc_offset and first and abs(first - session.open) < _NEAR_THE_OPEN)
+    def _of_utc(self, instants: Integers) -> Integers:
+        if self._offset is not None:
+            return np.asarray(instants + self._offset)
+        utc = pl.Series(instants).replace(MISSING, None).cast(pl.Datetime("ns", "UTC"))
+        local = utc.dt.convert_time_zone(self._settings.market.zone)
+        return _filled(local.dt.replace_time_zone(None).to_physical())
+
+
+def _is_pandas(times: Any) -> bool:
+    return type(times).__module__.startswith("pandas")
+
+
+def _is_arrow(times: Any) -> bool:
+    """An Arrow array, or a pandas column that holds one. NumPy would lose their zone."""
+    if _is_pandas(times):
+        return hasattr(times.dtype, "pyarrow_dtype") and hasattr(times, "array")
+    return type(times).__module__.startswith("pyarrow")
+
+
+def _since_1970(time: Any) -> int:
+    """In nanoseconds: of UTC for a datetime with a zone, and else of its own clock."""
+    if time is None:
+        return MISSING
+    if not isinstance(time, datetime):
+        raise _unreadable(time)
+    if hasattr(time, "value"):  # pandas keeps nanoseconds
+        return max(int(time.value), MISSING)
+    return (time - (_UTC_EPOCH if time.tzinfo else _EPOCH)) // _MICROSECOND * 1000
+
+
+def _nanoseconds(array: Any) -> Integers:
+    return np.asarray(np.maximum(array.astype(_NANOSECONDS).view(np.int64), MISSING))
+
+
+def _filled(nanoseconds: pl.Series) -> Integers:
+    return nanoseconds.cast(pl.Int64).fill_null(MISSING).to_numpy()
+
+
+def _unreadable(time: Any) -> UsageError:
+    return UsageError(
+        f"A time must be a datetime, a number or text such as 09:30:01, not {time!r}."
+    )
