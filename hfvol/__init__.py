@@ -13,11 +13,11 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.version import __version__
 
 if TYPE_CHECKING:
-    from hfvol.analysis.covariances import covariance
-    from hfvol.analysis.prices import prices
+    from hfvol.api.covariance import covariance
     from hfvol.api.day import Day, diagnostics, measure, run
     from hfvol.api.forecast import forecast
     from hfvol.api.live import Live
+    from hfvol.api.prices import prices
 
 __all__ = [
     "Day",
@@ -38,10 +38,10 @@ _HOMES = {
     "Day": "api.day",
     "run": "api.day",
     "measure": "api.day",
-    "prices": "analysis.prices",
+    "prices": "api.prices",
     "Live": "api.live",
     "diagnostics": "api.day",
-    "covariance": "analysis.covariances",
+    "covariance": "api.covariance",
     "forecast": "api.forecast",
 }
 

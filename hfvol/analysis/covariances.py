@@ -1,6 +1,5 @@
-"""`hfvol.covariance`: a day's covariance matrix and betas, or their sum over days."""
+"""Each day's covariance matrix and betas from the tickers' stored days, and their files."""
 
-import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -12,18 +11,16 @@ import polars as pl
 
 from hfvol.analysis.covariance_result import Covariance, sum_over_days
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.marks import record_days
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.many_tickers import TickerDays
 from hfvol.pipeline.stages.day_tables import DayTables
-from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.remarks import Remark, WarningTally, labelled
 from hfvol.runtime.arrays import Floats
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Covariance as CovarianceSettings
-from hfvol.settings import Settings, load_settings, values_of
+from hfvol.settings import Settings, values_of
 from hfvol.tables.export import save_result
 from hfvol.taq.tickers import normalise_ticker
 from hfvol.volatility.covariance.betas import betas_on
@@ -60,43 +57,6 @@ class Stock:
             summary.about.fingerprints["clean"],
             summary.remarks,
         )
-
-
-def covariance(
-    day: str | date | None = None,
-    tickers: Sequence[str] | str | None = None,
-    *,
-    market: str | None = None,
-    last: str | date | None = None,
-    data: Any = None,
-    out: str | os.PathLike[str] = "out",
-    config: str | os.PathLike[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Covariance:
-    """The covariance matrix of log returns from open to close, as `hfvol covariance` gives it.
-
-    It is saved under `out`, along with the days that had to be computed for it.
-
-    Args:
-        day: The trading day, or the first of several. By default, every day in the data.
-        tickers: Such as ["IBM", "SPY"]. By default, every ticker in the data.
-        market: The ticker that betas are taken against.
-        last: The last day. Several days are summed, and each one's result is in `.days`.
-        data, out, config, settings: As for `hfvol.run`.
-
-    Returns:
-        A `Covariance`. A ticker that cannot be run is left out, and named in its `.warnings`.
-
-    Example:
-        >>> folder = samples / "vendors"
-        >>> result = hfvol.covariance(tickers="ALPACA,LSEG", market="LSEG", data=folder)
-        >>> result.matrix.shape, result.betas.columns
-        ((2, 2), ['ticker', 'beta', 'beta_se'])
-    """
-    chosen, folder = load_settings(config, settings), Path(out).expanduser()
-    choice = Choice.of_call(tickers, day, last)
-    names, days = choice.resolve(data, FolderStore(folder), chosen)
-    return covariance_of_days(days, names, market, data, folder, chosen)[0]
 
 
 def covariance_of_days(

@@ -1,9 +1,7 @@
-"""`hfvol.prices`: clean prices and returns on one grid of times, for the user's own models."""
+"""Many ticker-days' prices and returns on one grid of times."""
 
-import os
 import re
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,60 +11,16 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.filters.inputs import require_one_of
-from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.running.many_tickers import TickerDays
 from hfvol.pipeline.stages.day_tables import DayTables, frame_of
-from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import Remark, WarningTally
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.progress import Progress, silent
-from hfvol.settings import Settings, load_settings
+from hfvol.settings import Settings
 from hfvol.volatility.sampling import on_grid, robust_at_trades
 
 _SECONDS_IN = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
-
-
-def prices(
-    day: str | date | None = None,
-    tickers: Sequence[str] | str | None = None,
-    *,
-    every: str | float | timedelta = "5m",
-    price: str = "robust",
-    last: str | date | None = None,
-    data: Any = None,
-    out: str | os.PathLike[str] = "out",
-    config: str | os.PathLike[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> pl.DataFrame:
-    """Prices without wild prints, and their returns, on one grid from open to close.
-
-    Args:
-        day: The trading day, or the first of several. By default, every day in the data.
-        tickers: Such as ["IBM", "SPY"]. By default, every ticker in the data.
-        every: The grid's step in whole seconds, such as "1s", "5m", "1h", 30 or a timedelta.
-        price: "robust" judges each trade by the 14 on either side, and so looks that far ahead.
-            "huber" uses only the past, for backtests.
-        last: The last day, with `day` as the first.
-        data, out, config, settings: As for `hfvol.run`. Days that `out` lacks are computed.
-
-    Returns:
-        A row for each ticker and time: `ticker`, `time`, `price`, `log_return`, `trades`, `volume`
-        and `simulated`. The return, trades and volume are those since the time before. Price and
-        return are null before the day's first trade. The days' warnings are Python warnings.
-
-    Example:
-        >>> table = hfvol.prices("2024-10-14", "SIM", every="30m", data=samples)
-        >>> table.pivot("ticker", index="time", values="log_return").shape
-        (14, 2)
-    """
-    chosen, folder = load_settings(config, settings), Path(out).expanduser()
-    choice = Choice.of_call(tickers, day, last)
-    sampler = PriceSampler(every, price, folder, chosen)
-    table = pl.concat(sampler.tables(*choice.resolve(data, FolderStore(folder), chosen), data))
-    for text in sampler.warnings:
-        warnings.warn(text, stacklevel=2)
-    return table
 
 
 class PriceSampler:
