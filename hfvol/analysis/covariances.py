@@ -25,8 +25,9 @@ from hfvol.tables.export import save_result
 from hfvol.taq.tickers import normalise_ticker
 from hfvol.volatility.covariance.betas import betas_on
 from hfvol.volatility.covariance.grid import GridPath, on_grid
-from hfvol.volatility.covariance.matrix import correlation_matrix, pair_correlations
+from hfvol.volatility.covariance.matrix import correlation_matrix, pair_correlations, with_variances
 from hfvol.volatility.covariance.pairs import correlation_by_lag
+from hfvol.volatility.covariance.plain import realized_betas, realized_covariance
 from hfvol.volatility.daily.classical import grid_returns
 
 STAGES_USED = ("clean", "headline")
@@ -125,20 +126,15 @@ def estimate_day(
     market_variance = stocks[market].variance if market else 0.0
     if settings.method == "rv5":
         returns = np.array([stock.five_minute_returns for stock in listed])
-        matrix = returns @ returns.T
-        pairs = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        matrix, pairs = realized_covariance(returns)
         if market:
             of_market = stocks[market].five_minute_returns
             market_variance = float(of_market @ of_market)
-            betas = returns @ of_market / market_variance
-            scores = (returns - np.outer(betas, of_market)) * of_market
-            errors = np.sqrt((scores**2).sum(axis=1)) / market_variance
+            betas, errors = realized_betas(returns, of_market)
     else:
-        variances = np.array([stock.variance for stock in listed])
         pairs, sampling = pair_correlations(paths)
-        matrix = correlation_matrix(pairs, sampling, shrink=settings.shrink)
-        matrix *= np.outer(np.sqrt(variances), np.sqrt(variances))
-        np.fill_diagonal(matrix, variances)
+        correlations = correlation_matrix(pairs, sampling, shrink=settings.shrink)
+        matrix = with_variances(correlations, np.array([stock.variance for stock in listed]))
         if market:
             betas, errors = betas_on(stocks[market].path, paths)
             if market in tickers:
@@ -194,7 +190,7 @@ def _save(result: Covariance, path: Path, covered: list[date], **provenance: Any
         betas = result.betas.with_columns(simulated=result.simulated)
         tables[path.with_stem(f"{path.stem}_betas")] = betas
     for place, table in tables.items():
+        record_days(place, ticker_days_of(result, covered), STAGES_USED)
         save_result(
             table, place, label, market=result.market, warnings=result.warnings, **provenance
         )
-        record_days(place, ticker_days_of(result, covered), STAGES_USED)

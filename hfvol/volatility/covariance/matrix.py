@@ -93,3 +93,10 @@ def _positive_definite(correlations: Floats) -> Floats:
     mended = (mended + mended.T) / 2 / np.outer(deviations, deviations)
     np.fill_diagonal(mended, 1)
     return mended
+
+
+def with_variances(correlations: Floats, variances: Floats) -> Floats:
+    """Turn the correlations into the covariances ρᵢⱼ·σᵢ·σⱼ. It works in place, to save memory."""
+    correlations *= np.outer(np.sqrt(variances), np.sqrt(variances))
+    np.fill_diagonal(correlations, variances)
+    return correlations
