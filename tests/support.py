@@ -17,8 +17,9 @@ from hfvol.pipeline.running.day import run_stage
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import load_settings
 from hfvol.simulation.model import TapeModel
+from hfvol.simulation.quotes import simulate_quotes
 from hfvol.simulation.tapes import simulate_day
-from hfvol.simulation.writing import in_layout
+from hfvol.simulation.writing import in_layout, quotes_in_layout
 from hfvol.taq.calendar import session_of, year_seconds
 from hfvol.volatility.tape import Tape
 
@@ -29,6 +30,8 @@ YEAR = year_seconds(DEFAULTS.market)
 QUICK = {"correction.simulated_trades": 50_000}
 QUICK_FLAGS = ["--set", "correction.simulated_trades=50000", "--quiet"]
 PATIENCE = 1800  # seconds; it ends a test that hangs, and no slow machine comes near it
+TINY = {"correction.simulated_trades": 1000, "correction.pooled_paths": 2, "signature.lags": [60]}
+TINY_FLAGS = [part for name, value in TINY.items() for part in ("--set", f"{name}={value}")]
 HFVOL = [sys.executable, "-m", "hfvol"]
 
 
@@ -43,6 +46,16 @@ def simulated(day=DAY, trades=3000, **model):
 def table(day=DAY, ticker="SIM", layout="wrds", **model):
     """A simulated day as a frame in some layout."""
     return in_layout(simulated(day, **model).rows, layout, ticker, session(day))
+
+
+def quoted_tables(day=DAY, quote_seed=0, **model):
+    """A simulated day's trades and quotes."""
+    truth = simulated(day, **model)
+    quotes = simulate_quotes(truth, session(day), 2 * len(truth.rows), quote_seed)
+    return (
+        in_layout(truth.rows, "wrds", "SIM", session(day)),
+        quotes_in_layout(quotes, "SIM", session(day)),
+    )
 
 
 def write_days(folder, days, tickers=("SIM",), **model):

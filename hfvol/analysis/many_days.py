@@ -13,6 +13,7 @@ from msgspec.structs import asdict, replace
 from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.tuning import best_offset
 from hfvol.errors import HfvolError
+from hfvol.pipeline.inputs.presence import present_days
 from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.results.summary import Summary
@@ -59,18 +60,25 @@ def sketch_days(
     *,
     thin: Thinning,
     fit_offset: bool = False,
+    only_present: bool = False,
 ) -> tuple[dict[str, list[Sketch]], list[str]]:
-    """Bring each ticker-day up to date and sketch it. Also says why any is left out."""
+    """Bring each ticker-day up to date and sketch it. Also says why any is left out.
+
+    With `only_present`, a ticker's days without any data are not asked for.
+    """
     by_ticker: dict[str, list[Sketch]] = {}
     left_out = []
     with Supply(FolderStore(out), settings) as supply:
         supply.open(data, tickers, days, progress)
-        for ticker in tickers:
+        wanted = (
+            present_days(supply, tickers, days) if only_present else dict.fromkeys(tickers, days)
+        )
+        for ticker, own_days in wanted.items():
             runner = Runner(ticker, supply, progress)
-            if fit_offset and (offset := best_offset(runner, days)):
+            if fit_offset and (offset := best_offset(runner, own_days)):
                 runner = Runner(ticker, supply, progress)
                 runner.settings = replace(settings, spot=replace(settings.spot, offset=offset))
-            for day in days:
+            for day in own_days:
                 try:
                     day_sketch = sketch(complete_day(runner, day), thin)
                 except HfvolError as error:

@@ -15,7 +15,13 @@ if TYPE_CHECKING:
 DEFAULT_OUT = Path("out")
 KEEP_ALL = "output.keep=all"  # a report draws on the per-trade files
 
-Day = Annotated[str, Option(metavar="YYYY-MM-DD", help="The trading day.")]
+Day = Annotated[
+    str | None, Option(metavar="YYYY-MM-DD", help="The trading day, if the data has several.")
+]
+OneTicker = Annotated[
+    str | None,
+    Option("--ticker", metavar="TICKER", help="Such as NVDA or BRK.B, if the data has several."),
+]
 Ticker = Annotated[str, Option("--ticker", metavar="TICKER", help="Such as NVDA or BRK.B.")]
 Data = Annotated[
     str | None,
@@ -97,12 +103,16 @@ def choice_from(
     day: str | None,
     first: str | None,
     last: str | None,
+    *,
+    ticker: str | None = None,
 ) -> "Choice":
+    """`ticker` is for commands that take only one, and no list."""
     from hfvol.pipeline.inputs.inventory import Choice
 
     if "" in (day, first, last):
         raise UsageError("A day is empty. Is a shell variable not set?")
-    return Choice(tickers_from(listed, file, required=False), day, first, last)
+    names = tickers_from(listed, file, required=False) if ticker is None else [ticker]
+    return Choice(names, day, first, last)
 
 
 def days_from(

@@ -14,19 +14,14 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.summary import stored_summary
 from hfvol.pipeline.running.batch import run_batch
-from hfvol.pipeline.stages import choose_stages
+from hfvol.pipeline.stages import STAGE_OF_COLUMN, STAGES, choose_stages
+from hfvol.pipeline.stages.classical import VARIANCE_MEASURES
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.progress import Progress
 from hfvol.settings import Settings
 from hfvol.taq.calendar import trading_days
 from hfvol.version import METHOD
 
-_CLASSICAL = (
-    "rv5", "rv5_ss", "bv5", "medrv5", "rsp5", "rsn5", "rk_parzen",
-    "tsrv", "prv", "rv_tick", "qmle",
-)  # fmt: skip
-_OF_JUMPS = ("continuous_variance", "jump_variance", "jumps")
-_OF_CLASSICAL = (*_CLASSICAL, "rq5", "rk_bandwidth", "bns_z")
 _STAGE_OF_MODEL = {"harq": "classical", "shar": "classical", "har_cj": "jumps"}
 
 
@@ -41,13 +36,12 @@ class PanelColumns:
 
     @property
     def stages(self) -> tuple[str, ...]:
-        names = {"clean", "headline", _STAGE_OF_MODEL.get(self.model, "headline")}
-        for column in (self.measure, *self.regressors):
-            if column in _OF_JUMPS:
-                names.add("jumps")
-            elif column.removeprefix("huber_") in _OF_CLASSICAL:
-                names.add("classical")
-        return tuple(sorted(names))
+        """Those that give the columns."""
+        columns = (self.measure, *self.regressors)
+        names = [STAGE_OF_COLUMN[name].name for name in columns if name in STAGE_OF_COLUMN]
+        return tuple(
+            sorted({"clean", "headline", _STAGE_OF_MODEL.get(self.model, "clean"), *names})
+        )
 
 
 def from_out(
@@ -59,10 +53,13 @@ def from_out(
     settings: Settings,
     progress: Progress,
 ) -> tuple[list[DailySeries], list[str]]:
-    """A series for each ticker, and what failed. With `data`, its days are run first."""
+    """A series for each ticker, and what failed. With `data`, its days are run first.
+
+    With no `tickers`, it takes those of the data, or else those in OUT.
+    """
     failures = []
     if data is not None:
-        days = Choice(tickers).resolve(data, FolderStore(out), settings, progress)[1]
+        tickers, days = Choice(tickers).resolve(data, FolderStore(out), settings, progress)
         days = [day for day in days if span[0] <= day <= span[1]]
         if not days:
             raise HfvolError(f"{data} has no such days of {', '.join(tickers[:8])}.")
@@ -72,7 +69,7 @@ def from_out(
     panel, found = build_panel(out, tickers, *span), []
     by_ticker = panel.table.partition_by("ticker", as_dict=True)
     failures += panel.failures
-    for name in tickers:
+    for name in tickers or panel.table["ticker"].unique(maintain_order=True):
         try:
             if (name,) not in by_ticker:
                 raise HfvolError(f"{out} has no results for it. Name its trades with --data.")
@@ -135,8 +132,15 @@ def _require_columns(rows: pl.DataFrame, wanted: PanelColumns) -> None:
                 f"The days of {rows['ticker'][0]} were made with {count} {what}. Run them again "
                 "alike, or narrow them with --from and --to; `hfvol panel` shows which is which."
             )
+    for stage in wanted.stages:
+        columns = [pl.col(name).is_null() for name in STAGES[stage].panel if name in rows.columns]
+        if lacking := len(rows.filter(*columns) if columns else rows):
+            raise HfvolError(
+                f"{lacking:,} days were run without the {stage} stage. Name their trades with "
+                "--data, or leave them out with --from and --to."
+            )
     measures = ["variance", "continuous_variance"]
-    measures += [name for name in rows.columns if name.removeprefix("huber_") in _CLASSICAL]
+    measures += [name for name in rows.columns if name.removeprefix("huber_") in VARIANCE_MEASURES]
     if wanted.measure not in measures:
         raise UsageError(f"--measure must be one of {', '.join(measures)}.")
     numbers = [column.name for column in rows if column.dtype.is_numeric()]
@@ -145,9 +149,3 @@ def _require_columns(rows: pl.DataFrame, wanted: PanelColumns) -> None:
             f"For tickers, --regressor is a column of the panel: {', '.join(numbers)}. For a "
             "series of your own, add it to the CSV of `hfvol panel --csv`, and forecast that file."
         )
-    for stage, column in (("classical", "rv5"), ("jumps", "jumps")):
-        if stage in wanted.stages and (lacking := rows[column].null_count()):
-            raise HfvolError(
-                f"{lacking:,} days were run without the {stage} stage. Name their trades with "
-                "--data, or leave them out with --from and --to."
-            )

@@ -50,8 +50,9 @@ def report(
 ) -> None:
     """Write the paper's figures and tables as one HTML file.
 
-    For one day it is the day's report.html. A range of days, or several tickers, go under
-    OUT/reports. Whatever is missing or stale is computed first.
+    It takes all that the data has unless told otherwise. For one day it is the day's report.html.
+    A range of days, or several tickers, go under OUT/reports. Whatever is missing or stale is
+    computed first.
     """
     exports = {name.strip().lower() for group in save or [] for name in group.split(",")}
     if not exports <= set(_EXPORTS):
@@ -66,8 +67,9 @@ def report(
     from hfvol.report.reports import day_report, range_report
 
     settings = options.settings_from(config, [*(changes or []), options.KEEP_ALL], quotes)
-    names = options.tickers_from(tickers, tickers_file)
-    days = options.days_from(day, first, last, settings)
+    choice = options.choice_from(tickers, tickers_file, day, first, last)
+    with progress(quiet) as show:
+        names, days = choice.resolve(data, FolderStore(out), settings, show)
     left_out: list[str] = []
     one_day = len(names) == len(days) == 1 and not (published or fit_offset)
     if compare and not one_day:
@@ -90,6 +92,7 @@ def report(
                 show,
                 thin=partial(extremes, buckets=200),
                 fit_offset=fit_offset,
+                only_present=not (choice.tickers and choice.named_days(settings)),
             )
             if not by_ticker:
                 raise HfvolError(left_out[0])
@@ -105,7 +108,7 @@ def report(
     )
 )
 def tune(
-    ticker: options.Ticker,
+    ticker: options.OneTicker = None,
     day: options.OneDay = None,
     first: options.First = None,
     last: options.Last = None,
@@ -130,11 +133,13 @@ def tune(
     from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.runtime.files import write_whole
     from hfvol.tables.export import save_result
-    from hfvol.taq.tickers import folder_name, normalise_ticker
+    from hfvol.taq.tickers import folder_name
 
     settings = options.settings_from(config, changes)
-    days = options.days_from(day, first, last, settings)
-    path = output or out / folder_name(normalise_ticker(ticker)) / "tuned.toml"
+    with progress(quiet) as show:
+        choice = options.choice_from(None, None, day, first, last, ticker=ticker)
+        ticker, days = choice.resolve_ticker(data, FolderStore(out), settings, show)
+    path = output or out / folder_name(ticker) / "tuned.toml"
     losses = path.with_name(f"{path.stem}_losses.parquet")
     require_replaceable(
         path, "a tuned config", lambda cells: cells[0].startswith("# Tuned on"), [config]

@@ -9,7 +9,14 @@ from typer import Option, Typer
 from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.errors import UsageError
-from hfvol.pipeline.stages import STAGES, choose_stages, optional_kinds
+from hfvol.pipeline.stages import (
+    STAGES,
+    choose_stages,
+    kind_of_prices,
+    kinds_of_input,
+    optional_kinds,
+)
+from hfvol.pipeline.stages.clean import TRADES
 from hfvol.settings import load_settings
 
 app = Typer()
@@ -17,15 +24,8 @@ app = Typer()
 
 @app.command(epilog=options.example("hfvol run --day 2024-10-16 --ticker NVDA"))
 def run(
-    day: Annotated[
-        str | None, Option(metavar="YYYY-MM-DD", help="The trading day, if the data has several.")
-    ] = None,
-    ticker: Annotated[
-        str | None,
-        Option(
-            "--ticker", metavar="TICKER", help="Such as NVDA or BRK.B, if the data has several."
-        ),
-    ] = None,
+    day: options.Day = None,
+    ticker: options.OneTicker = None,
     data: options.Data = None,
     quotes: options.Quotes = None,
     out: options.Out = DEFAULT_OUT,
@@ -54,9 +54,7 @@ def run(
     stages = choose_stages(only or None, settings, {"quotes": quotes})
     store = FolderStore(out)
     with progress(quiet) as show:
-        choice = options.choice_from(None, None, day, None, None)
-        if ticker is not None:
-            choice = replace(choice, tickers=[ticker])
+        choice = options.choice_from(None, None, day, None, None, ticker=ticker)
         ticker, wanted = choice.resolve_one(data, store, settings, show)
     with (
         progress(quiet) as show,
@@ -91,8 +89,8 @@ def _add_stage_command(name: str, purpose: str) -> None:
         epilog=options.example(f"hfvol {name} {call}"),
     )
     def stage(
-        day: options.Day,
-        ticker: options.Ticker,
+        day: options.Day = None,
+        ticker: options.OneTicker = None,
         data: options.Data = None,
         quotes: options.Quotes = None,
         out: options.Out = DEFAULT_OUT,
@@ -102,16 +100,26 @@ def _add_stage_command(name: str, purpose: str) -> None:
         quiet: options.Quiet = False,
     ) -> None:
         from hfvol.cli.terminal import note, progress, warn
-        from hfvol.pipeline.running.day import run_stage
+        from hfvol.pipeline.running.day import run_stage, stages_read_alone
         from hfvol.pipeline.storage.folders import FolderStore
         from hfvol.remarks import notes_in, warnings_in
-        from hfvol.taq.calendar import parse_day
 
         settings = options.settings_from(config, changes, quotes)
+        store, kinds = FolderStore(out), kinds_of_input(stages_read_alone(name, data, settings))
         with progress(quiet) as show:
+            choice = options.choice_from(None, None, day, None, None, ticker=ticker)
+            choice = replace(choice, kind=raw) if raw else choice
+            ticker, wanted = choice.resolve_one(data, store, settings, show)
             path, computed, remarks = run_stage(
-                name, ticker, parse_day(day), data, FolderStore(out), settings, show, force=force
+                name, ticker, wanted, data, store, settings, show, force=force
             )
+        read = [kind.option for kind in kinds]
+        read += [kind_of_prices(settings).option] if TRADES in kinds else []
+        note(
+            f"The {name} stage does not read --{option}."
+            for option, given in (("data", data), ("quotes", quotes))
+            if given and option not in read
+        )
         print(f"Wrote {path}" if computed else f"{path} is up to date")
         note(notes_in(remarks))
         warn(warnings_in(remarks))

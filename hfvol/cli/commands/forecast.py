@@ -87,8 +87,8 @@ def forecast(
 ) -> None:
     """Forecast the coming days' volatility.
 
-    It takes the days in OUT, or a column of any table, and scores each model out of sample. The
-    forecast is from open to close, unless it is given the overnight returns.
+    It takes the tickers and days in OUT, or a column of any table, and scores each model out of
+    sample. The forecast is from open to close, unless it is given the overnight returns.
     """
     import polars as pl
 
@@ -122,7 +122,7 @@ def forecast(
             found, failures = files.from_file(file, wanted, names, settings)
         else:
             wanted = stored_days.PanelColumns(measure, model, regressors or [], overnight)
-            names = options.tickers_from(tickers, tickers_file)
+            names = options.tickers_from(tickers, tickers_file, required=False)
             span = parse_day(first) if first else date.min, parse_day(last) if last else date.max
             found, failures = stored_days.from_out(names, span, wanted, data, out, settings, show)
         results = []

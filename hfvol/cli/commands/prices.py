@@ -1,13 +1,17 @@
 """`hfvol prices`."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option, Typer
 
 from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.cli.outputs import require_csv
+
+if TYPE_CHECKING:
+    import polars as pl
 
 app = Typer()
 
@@ -55,9 +59,13 @@ def prices(
         sampler = PriceSampler(every, price, out, settings, show, in_processes=True)
         names, days = choice.resolve(data, FolderStore(out), settings, show)
         name = f"{price}-{sampler.seconds}s-{fingerprint_of(names, days)[:6]}.parquet"
-        path, tables = out / "prices" / name, sampler.tables(names, days, data)
-        rows, simulated = save_in_pieces(tables, path, csv, "prices", seconds=sampler.seconds)
-    record_days(path, sampler.covered, sampler.stages)
+        path = out / "prices" / name
+
+        def tables() -> "Iterator[pl.DataFrame]":
+            yield from sampler.tables(names, days, data)
+            record_days(path, sampler.covered, sampler.stages)  # before the file appears
+
+        rows, simulated = save_in_pieces(tables(), path, csv, "prices", seconds=sampler.seconds)
     if as_json:
         record = {"file": str(path), "rows": rows, "simulated": simulated}
         print(json.dumps(record | {"warnings": sampler.warnings}))

@@ -11,8 +11,9 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.inputs.locations import DEFAULT_DATA, data_location
+from hfvol.pipeline.inputs.locations import DEFAULT_DATA, data_location, location_of
 from hfvol.pipeline.stages import kind_of_prices
+from hfvol.pipeline.stages.clean import TRADES
 from hfvol.pipeline.stages.definition import Raw
 from hfvol.pipeline.storage.store import Store
 from hfvol.runtime.progress import Progress, silent
@@ -82,6 +83,7 @@ class Choice:
     day: GivenDay = None
     first: GivenDay = None
     last: GivenDay = None
+    kind: Raw = TRADES  # the input whose tickers and days are taken
 
     @classmethod
     def of_call(
@@ -109,7 +111,11 @@ class Choice:
         )
         if tickers and days:
             return tickers, days
-        held = _ticker_days(data_location(data, settings, options), store, settings, progress)
+        if self.kind == TRADES:
+            kind, place = kind_of_prices(settings), data_location(data, settings, options)
+        else:
+            kind, place = self.kind, location_of(self.kind, options, settings)
+        held = _ticker_days(place, kind, store, settings, progress)
         first = parse_day(self.first) if self.first else date.min
         last = parse_day(self.last) if self.last else date.max
         keys = set(map(lookup_key, tickers))
@@ -152,6 +158,15 @@ class Choice:
             raise UsageError(" ".join(choices))
         return tickers[0], days[0]
 
+    def resolve_ticker(
+        self, data: Any, store: Store, settings: Settings, progress: Progress = silent
+    ) -> tuple[str, list[date]]:
+        """One ticker, and its days."""
+        tickers, days = self.resolve(data, store, settings, progress)
+        if len(tickers) > 1:
+            raise UsageError(f"Choose a ticker: there are {some_of(tickers)}.")
+        return tickers[0], days
+
     def named_days(self, settings: Settings) -> list[date]:
         """Empty unless they are all named."""
         if self.day and (self.first or self.last):
@@ -164,11 +179,11 @@ class Choice:
 
 
 def _ticker_days(
-    data: Any, store: Store, settings: Settings, progress: Progress
+    data: Any, kind: Raw, store: Store, settings: Settings, progress: Progress
 ) -> list[tuple[str, date]]:
     """Those in the data, or without any data those in OUT."""
     tickers = store.tickers() if data is None and not DEFAULT_DATA.is_dir() else []
     if stored := [(name, day) for name in tickers for day in store.days(name)]:
         return stored
-    found = take_inventory(data, [kind_of_prices(settings)], store, settings, progress)
+    found = take_inventory(data, [kind], store, settings, progress)
     return [row for row in found.table.select("ticker", "day").rows() if spelling(row[0])]

@@ -99,6 +99,11 @@ class Supply:
             return
         place = data_location(data, settings, options)
         self._is_named = place is not None
+        own = location_of(prices, options, settings)
+        if prices != TRADES and isinstance(own, str) and own != str(place):
+            _log.warning(
+                f"warning: The {prices.name} in --data are measured, so {own} is not read."
+            )
         if self._is_named or DEFAULT_DATA.is_dir():
             reach = days_in_reach(days, settings, stages) if self.store.is_lasting else days
             try:
