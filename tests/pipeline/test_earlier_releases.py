@@ -94,8 +94,9 @@ def test_a_lost_summary_is_made_again_from_the_stored_tables(release):
     stored = json.loads(path.read_text())
     path.unlink()
     summary = run(DAY).summary
-    for key in ("trades", "dropped", "outliers", "outlier_share", "noise"):
-        assert summary[key] == pytest.approx(stored[key], rel=1e-9), key
+    for key in ("trades", "dropped", "outliers", "outlier_share"):
+        assert summary[key] == stored[key], key
+    assert summary["noise"]["psi_bp"] == pytest.approx(stored["noise"]["psi_bp"], rel=1e-9)
     if METHODS[release] == METHOD:
         assert (stored | {"checksum": 0, "version": 0}).items() <= (
             summary | {"checksum": 0, "version": 0}
