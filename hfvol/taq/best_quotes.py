@@ -14,6 +14,7 @@ import polars as pl
 from hfvol.runtime.arrays import Booleans, Floats, Integers
 from hfvol.runtime.clock import SECOND
 from hfvol.runtime.kernels import kernel
+from hfvol.runtime.stamps import in_whole_seconds
 from hfvol.taq.calendar import Session
 
 COLUMNS = ("bid", "ask", "bid_size", "ask_size")
@@ -49,8 +50,9 @@ def best_quotes(pieces: Sequence[Callable[[], pl.DataFrame]], session: Session) 
 
 def spread_over_seconds(times: Integers) -> Integers:
     """Where stamps are whole seconds, put the i-th of a second's N rows at (2i - 1)/2N of it."""
-    if not _are_whole_seconds(times):
+    if (seconds := _shared_seconds(times)) is None:
         return times
+    times = seconds
     firsts = np.flatnonzero(np.diff(times, prepend=times[0] - 1))
     counts = np.diff(firsts, append=len(times))
     ranks = np.arange(len(times)) - np.repeat(firsts, counts)
@@ -70,9 +72,10 @@ class _NeedsAllRows(Exception):
     """The rows have to be sorted, or spread over their seconds."""
 
 
-def _are_whole_seconds(times: Integers) -> bool:
-    """Samples with a row to each second are exact."""
-    return not ((times[:100] % SECOND).any() or (times % SECOND).any() or np.diff(times).all())
+def _shared_seconds(times: Integers) -> Integers | None:
+    """The rows' seconds, if those are their stamps. Samples with one row a second are exact."""
+    seconds = in_whole_seconds(times)
+    return seconds if seconds is not None and (np.diff(seconds) == 0).any() else None
 
 
 def _require_order(rows: pl.DataFrame) -> pl.DataFrame:
@@ -81,7 +84,7 @@ def _require_order(rows: pl.DataFrame) -> pl.DataFrame:
     is_misplaced = steps < 0
     if "sequence" in rows.columns:
         is_misplaced |= (steps == 0) & (np.diff(rows["sequence"].to_numpy()) < 0)
-    if is_misplaced.any() or _are_whole_seconds(times):
+    if is_misplaced.any() or _shared_seconds(times) is not None:
         raise _NeedsAllRows
     return rows
 
