@@ -21,6 +21,11 @@ from hfvol.settings import Settings
 from hfvol.volatility.sampling import on_grid, robust_at_trades
 
 _SECONDS_IN = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
+_HUBER_LAGS = (
+    "The Huber price trails the market, so its short returns have too little variance, and seem to "
+    "predict the next ones. Take it as a signal. For what a trade would have earned, take the "
+    "quotes or the trades after that signal."
+)
 
 
 class PriceSampler:
@@ -47,6 +52,10 @@ class PriceSampler:
     @property
     def warnings(self) -> list[str]:
         return self._days.absences + self._tally.lines()
+
+    @property
+    def notes(self) -> list[str]:
+        return [_HUBER_LAGS] if self._price == "huber" else []
 
     def tables(self, tickers: list[str], days: list[date], data: Any) -> Iterator[pl.DataFrame]:
         """Day by day. A ticker-day that cannot be run is left out, with a warning."""

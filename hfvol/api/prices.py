@@ -33,15 +33,16 @@ def prices(
         day: The trading day, or the first of several. By default, every day in the data.
         tickers: Such as ["IBM", "SPY"]. By default, every ticker in the data.
         every: The grid's step in whole seconds, such as "1s", "5m", "1h", 30 or a timedelta.
-        price: "robust" judges each trade by the 14 on either side, and so looks that far ahead.
-            "huber" uses only the past, for backtests.
+        price: "robust" judges each trade by later ones too, so it is not for backtests. "huber"
+            uses only the past, but trails it: its short returns are too smooth and autocorrelated.
         last: The last day, with `day` as the first.
         data, out, config, settings: As for `hfvol.run`. Days that `out` lacks are computed.
 
     Returns:
         A row for each ticker and time: `ticker`, `time`, `price`, `log_return`, `trades`, `volume`
         and `simulated`. The return, trades and volume are those since the time before. Price and
-        return are null before the day's first trade. The days' warnings are Python warnings.
+        return are null before the day's opening trade, and a day's robust returns add up to
+        ln(`robust_close` / `robust_open`). The days' warnings are Python warnings.
 
     Example:
         >>> table = hfvol.prices("2024-10-14", "SIM", every="30m", data=samples)

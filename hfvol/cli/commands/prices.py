@@ -18,10 +18,15 @@ app = Typer()
 
 @app.command(epilog=options.example("hfvol prices --every 5m --data data_samples --csv prices.csv"))
 def prices(
-    every: Annotated[str, Option(metavar="INTERVAL", help="Such as 1s, 5m or 1h.")] = "5m",
+    every: Annotated[
+        str, Option(metavar="INTERVAL", help="Such as 1s, 5m or 1h; a bare number is seconds.")
+    ] = "5m",
     price: Annotated[
         Literal["robust", "huber"],
-        Option(help="The robust price looks 14 trades ahead. The Huber price does not."),
+        Option(
+            help="The robust price uses later trades. The Huber price does not, but it lags: its "
+            "short returns are too smooth and autocorrelated."
+        ),
     ] = "robust",
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")] = None,
     tickers: options.Tickers = None,
@@ -44,7 +49,7 @@ def prices(
     import json
 
     from hfvol.analysis.prices import PriceSampler
-    from hfvol.cli.terminal import progress, warn
+    from hfvol.cli.terminal import note, progress, warn
     from hfvol.pipeline.results.marks import record_days
     from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.pipeline.storage.provenance import fingerprint_of
@@ -72,4 +77,7 @@ def prices(
     else:
         what = labelled(f"{rows:,} rows of {len(sampler.covered):,} ticker-days", simulated)
         print(f"Wrote {path}{f' and {csv}' if csv else ''}: {what}")
+    if every.strip().replace(".", "").isdecimal():
+        note([f"--every {every} is {sampler.seconds:,} seconds. For minutes, write {every}m."])
+    note(sampler.notes)
     warn(sampler.warnings)
