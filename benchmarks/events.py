@@ -54,7 +54,7 @@ def is_listed(tape, start, percent):
     clock = time.fromisoformat(start)
     seconds = 3600 * clock.hour + 60 * clock.minute + clock.second - OPEN_SECONDS
     return any(
-        abs(began - seconds) <= 45 and move.kind == "trading" and move.size * percent > 0
+        abs(began - seconds) <= 45 and move.kind != "reversal" and move.size * percent > 0
         for began, move in listed(tape)
     )
 
@@ -72,7 +72,8 @@ def planted(tape, rng, start, seconds, shape):
     log_prices[during] = np.log(np.round(np.exp(log_prices[during]), 2))
     stamp = 1 if (tape.nanoseconds % SECOND).any() else SECOND
     nanoseconds = np.round(times * SECOND).astype(np.int64) // stamp * stamp
-    return replace(tape, nanoseconds=nanoseconds, log_prices=log_prices)
+    sizes = np.append(tape.sizes, tape.sizes[copied])[order]
+    return replace(tape, nanoseconds=nanoseconds, log_prices=log_prices, sizes=sizes)
 
 
 def planted_moves(tapes, seconds):
@@ -98,16 +99,18 @@ def planted_crashes(tapes):
     return found
 
 
+def with_only(tape, kept):
+    columns = {name: getattr(tape, name)[kept] for name in ("nanoseconds", "log_prices", "sizes")}
+    return replace(tape, **columns)
+
+
 def differences(tapes, midquotes, trades=None):
     """From the midquotes' volatility in percent, with each day thinned at random to `trades`."""
     rng, found = np.random.default_rng(0), []
     for key, reference in midquotes.items():
         tape = tapes[key]
         if trades:
-            kept = np.sort(rng.permutation(len(tape))[:trades])
-            tape = replace(
-                tape, nanoseconds=tape.nanoseconds[kept], log_prices=tape.log_prices[kept]
-            )
+            tape = with_only(tape, np.sort(rng.permutation(len(tape))[:trades]))
         found.append(100 * (volatility(tape) / reference - 1))
     return np.array(found)
 

@@ -16,7 +16,6 @@ from hfvol.pipeline.results.overnight import split_warnings
 from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.running.freshness import close_before
 from hfvol.pipeline.stages import settings_of_all_stages
-from hfvol.pipeline.stages.clean import CLEAN
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.pipeline.storage.provenance import NotUsable, fingerprint_of
 from hfvol.pipeline.storage.store import DayStore
@@ -24,7 +23,8 @@ from hfvol.settings import load_settings
 from hfvol.version import METHOD
 
 # Scripts pick columns by position, so these are always there and in this order, whichever stages
-# were run. The Huber price's measures come between the two groups, and any others at the end.
+# were run. The Huber price's measures come between the two groups, and those of quotes
+# after the second.
 _FIRST_COLUMNS = (
     "ticker", "day", "simulated", "trades", "open", "close", "variance",
     "volatility_lag", "volatility", "volatility_se", "volatility_low", "volatility_high",
@@ -37,6 +37,7 @@ _LAST_COLUMNS = (
     "outlier_share", "history_days", "dropped", "settings", "warnings", "method", "out_of_date",
     "notes", "rskew", "rkurt",
 )  # fmt: skip
+_NEWEST_COLUMNS = ("robust_open", "robust_close")
 _ROWS_AT_ONCE = 10_000
 
 
@@ -105,7 +106,8 @@ def build_panel(out: Path, tickers: Collection[str], first: date, last: date) ->
 
 def _in_order(table: pl.DataFrame) -> pl.DataFrame:
     of_huber = [name for name in table.columns if name.removeprefix("huber_") in _FIRST_COLUMNS]
-    names = dict.fromkeys((*_FIRST_COLUMNS, *of_huber, *_LAST_COLUMNS, *table.columns))
+    others = [name for name in table.columns if name not in _NEWEST_COLUMNS]
+    names = dict.fromkeys((*_FIRST_COLUMNS, *of_huber, *_LAST_COLUMNS, *others, *_NEWEST_COLUMNS))
     return table.select(
         name if name in table.columns else pl.lit(None, pl.Float64).alias(name) for name in names
     )
@@ -117,7 +119,7 @@ def _with_overnight(summary: Summary, earlier: DayStore | None) -> Summary:
         return summary
     if not (close := close_before(summary, stored_summary(earlier))):
         return summary
-    overnight = math.log(summary.part(CLEAN).open / close)
+    overnight = math.log(summary.ends[0] / close)
     remarks = summary.stored_remarks + split_warnings(overnight)
     return Summary(summary.record | {"overnight_return": overnight}).with_remarks(remarks)
 

@@ -104,7 +104,7 @@ class Day:
 
     @property
     def jumps(self) -> pl.DataFrame:
-        """A row per jump: its start, lasting size as a log return, statistic, kind and duration."""
+        """A row per large move: time, size (a log return), statistic, kind, duration, variance."""
         return self.table("jumps")
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 import time
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,18 @@ def summary(watch: Watch) -> dict[str, str]:
     state = watch.state()
     outliers = state["outliers_above"] + state["outliers_below"]
     direction = "" if state["q"] is None else f"; lately {state['q']:.0%} above"
-    latest = ", ".join(f"{jump:%H:%M:%S}" for jump in watch.jumps[-3:])
     return {
         "Day so far": f"{_percent(state['day_volatility'])}, from {state['trades']:,} trades",
         "Outliers": f"{outliers:,} ({outliers / state['trades']:.2%}){direction}",
-        "Jumps": f"{len(watch.jumps)}, the latest at {latest}" if watch.jumps else "none",
+        "Jumps": _how_many(watch.jumps),
+        "Drifts": _how_many(watch.drifts),
         "Counted": counted(state["counts"]) or "nothing",
     }
+
+
+def _how_many(times: list[datetime]) -> str:
+    latest = ", ".join(f"{time:%H:%M:%S}" for time in times[-3:])
+    return f"{len(times)}, the latest at {latest}" if times else "none"
 
 
 def line(state: dict[str, Any]) -> str:

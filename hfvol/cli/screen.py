@@ -55,7 +55,7 @@ def _show_jumps(jumps: pl.DataFrame) -> None:
         for jump in largest.to_dicts()
     ]
     headings = ["time", "kind", "size", "duration", "statistic"]
-    results().print("\nJumps" if len(largest) == len(jumps) else "\nThe largest jumps")
+    results().print("\nLarge moves" if len(largest) == len(jumps) else "\nThe largest moves")
     results().print(plain_table(headings, rows, text_columns=2))
 
 

@@ -23,7 +23,6 @@ from hfvol.runtime.kernels import kernel
 HORIZONS = 9  # of 1, 2, 4, ... 256 seconds
 SETTLING_SECONDS = 120.0  # what follows a move this soon belongs to it
 _WINDOW_SECONDS = 900.0
-_FEWEST_WINDOW_STEPS = 48  # on a thin day the window is longer
 _SWEEP_ALLOWANCE = 1.5  # a trade in a sweep moves the price more than the average trade
 # Trades count for at most so many times the move's seconds, and any move may have 30 seconds.
 _FLOOD_ALLOWANCE = 1.5
@@ -76,7 +75,7 @@ def background_between(sums: CalmSums, first: int, last: int) -> Background:
 def set_background(steps: Steps, sums: CalmSums, step: int, first: int, day: Background) -> int:
     """Fill in the row of `step`. Takes the first step of the last window, and gives this one's."""
     start = sums.seconds[step] - _WINDOW_SECONDS
-    while sums.seconds[first + 1] <= start and first < step - _FEWEST_WINDOW_STEPS:
+    while sums.seconds[first + 1] <= start and first + 1 < step:
         first += 1
     window = background_between(sums, first, step)
     for part in range(len(day)):

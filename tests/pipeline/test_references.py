@@ -82,7 +82,7 @@ def test_a_real_day_with_news(real_data):
     day = hfvol.run("2007-06-21", "KFT", data=real_data / "news", settings=QUICK)
     low, high = day.summary["volatility_interval"]
     assert low < 67 < high  # the volatility of its midquotes
-    [(start, size, _, kind, duration)] = day.jumps.rows()
+    [(start, size, _, kind, duration, _)] = day.jumps.rows()
     assert (f"{start:%H:%M}", kind) == ("14:00", "trading")
     assert 0.025 < size < 0.045 and 10 < duration < 60
     trades = day.table("clean")

@@ -9,7 +9,6 @@ import hfvol
 from hfvol.volatility.daily import headline
 from hfvol.volatility.daily.robust_price import robust_price
 from hfvol.volatility.daily.two_lags import two_lag_variance
-from hfvol.volatility.daily.variation import Variation
 
 from support import DAY, QUICK, YEAR, frame_of, tape_of
 
@@ -169,29 +168,22 @@ def test_the_interval_is_that_of_95_percent_and_the_panel_has_it(cli):
     assert stats.norm.cdf(deviations) == pytest.approx([0.025, 0.975], abs=1e-4)
 
 
-def test_the_headline_is_two_thirds_the_kernel_in_steps_and_a_third_that_in_seconds():
-    price = robust_price(tape_of(*brownian_day(700, noise=0), closing_auction=False))
-    found, returns = Variation(price, []), price.returns
-    steps = np.arange(len(returns))
-    ticks = np.floor(
-        (price.seconds[1:] - price.seconds[0]) / np.ptp(price.seconds) * (4 * len(returns) - 1)
-    )
-
-    def kernel(places, short, long):
-        distances = np.abs(np.subtract.outer(places, places))
-        return returns @ np.clip((long - distances) / (long - short), 0, 1) @ returns
-
-    assert (found.lags.short, found.lags.long) == (2, 12)
-    expected = 2 / 3 * kernel(steps, 2, 12) + kernel(ticks, 12, 48) / 3
-    assert found.total == pytest.approx(expected, rel=1e-3)
-    assert found.total != pytest.approx(kernel(steps, 2, 12), rel=3e-3)
+def test_no_wide_error_goes_without_a_warning():
+    warned = []
+    for trades in (60, 100, 150, 300, 3000):
+        for seed in range(10):
+            result = measured(*brownian_day(trades, seed))
+            for variant in (result, result.at_fixed_lag(1, result.rate * (1 + seed / 10))):
+                warned.append("imprecise" in [remark.kind for remark in variant.warnings])
+                assert warned[-1] == (variant.relative_error / 2 > 0.2)
+    assert 10 < sum(warned) < 90
 
 
 def test_the_interval_allows_for_impact_that_outlasts_the_lags():
     seconds, log_prices = brownian_day(200_000, noise=0)
-    sampling = np.sqrt(4 * (2 + 10 / 3) / 82_000)  # the kernel's, on so many steps
+    sampling = np.sqrt(4 * (2 + 10 / 3) / 64_000)  # the kernel's, on so many steps
     assert measured(seconds, log_prices).relative_error == pytest.approx(
-        np.hypot(sampling, 0.09 * 0.15), rel=0.1
+        np.hypot(sampling, 0.02), rel=0.1
     )
 
 

@@ -68,7 +68,7 @@ def test_the_overnight_return_is_from_the_previous_trading_day(price, split):
         hfvol.run(day, "SIM", data=data, settings=QUICK) for day in (friday, monday, DAY)
     )
     assert after.summary["overnight_return"] == pytest.approx(
-        np.log(price / before.summary["close"])
+        np.log(price / before.summary["robust_close"])
     )
     assert before.summary["overnight_return"] is later.summary["overnight_return"] is None
     assert [split in text for text in after.warnings if "split" in text] == [True] * bool(split)

@@ -1,5 +1,7 @@
 """Moves that take time: each is listed once, and counts once if it lasts."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,8 +11,9 @@ from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.volatility import move_statistic
 from hfvol.volatility.daily.headline import measure_headline
 from hfvol.volatility.daily.moves import find_moves
+from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.daily.robust_price import robust_price
-from hfvol.volatility.daily.variation import Lags, Variation
+from hfvol.volatility.daily.variation import Variation
 
 from support import DAY, DEFAULTS, QUICK, YEAR, frame_of, session, simulated, table, tape_of
 
@@ -43,7 +46,7 @@ def crash(progress):
 
 @pytest.mark.parametrize("whole_seconds", [False, True])
 @pytest.mark.parametrize("trades", [4000, 40_000])
-@pytest.mark.parametrize("seconds", [1, 5, 20, 90, 200])
+@pytest.mark.parametrize("seconds", [1, 5, 20, 90])
 def test_a_lasting_move_is_listed_once_and_counts_once(seconds, trades, whole_seconds):
     size = 0.02 if seconds % 4 else -0.03
     day = variation_of(*day_with(lambda share: size * share, seconds, trades, 0, whole_seconds))
@@ -52,7 +55,58 @@ def test_a_lasting_move_is_listed_once_and_counts_once(seconds, trades, whole_se
     assert day.price.seconds[move.first + 1] == pytest.approx(START, abs=2 + seconds / 10)
     assert move.duration(day.price) == pytest.approx(seconds, abs=6 + seconds / 5)
     assert np.sqrt(day.total / (CALM + size**2)) == pytest.approx(1, abs=0.1)
-    assert day.total - day.of_jumps(day.moves) == pytest.approx(CALM, rel=0.25)
+    assert day.total - sum(day.variances_of(day.moves)) == pytest.approx(CALM, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seconds", [200, 280])
+def test_a_slow_move_is_a_drift_which_counts_alike_in_both_directions_of_time(seconds, seed):
+    times, log_prices = day_with(lambda progress: -0.02 * progress, seconds, seed=seed)
+    forwards, backwards = (
+        hfvol.measure(frame_of(*rows), only="jumps")
+        for rows in ((times, np.exp(log_prices)), (23_400 - times[::-1], np.exp(log_prices[::-1])))
+    )
+    assert forwards.jumps["kind"].to_list() == ["drift"] and forwards.summary["jump_variance"] == 0
+    assert forwards.volatility == pytest.approx(backwards.volatility, rel=0.01)
+
+
+def test_nothing_is_added_beyond_what_a_lag_as_long_as_the_move_gives():
+    """The price sags before it rises, so at that lag there is less than the rise's square."""
+    times, log_prices = day_with(lambda progress: 0.02 * progress, 100)
+    log_prices -= 0.003 * np.clip((times - START + 100) / 100, 0, 1)
+    day = variation_of(times, log_prices)
+    [move] = day.moves
+    grid = np.arange(times[0], times[-1] + 1) + 1 - 1e-9
+    path = day.price.log_prices[np.searchsorted(day.price.seconds, grid, "right") - 1]
+    returns, lag = np.diff(path), int(np.ceil(move.duration(day.price))) + 1
+    flat_kernel = returns @ np.convolve(returns, np.ones(2 * lag + 1), "same")
+    assert 0 < day.added[move] < day.clarity(move) * day.missed(move)
+    assert day.total == pytest.approx(flat_kernel, rel=1e-3)
+
+
+def test_the_jumps_rows_add_up_and_each_says_what_the_day_would_lose_without_it():
+    times, calm = day_with(lambda progress: 0.02 * progress, 250)
+    sizes = {3000: 0.01, 15_000: -0.02}
+    log_prices = calm + sum(size * (times > start) for start, size in sizes.items())
+    day, without = (
+        hfvol.measure(frame_of(times, np.exp(logs)), only="jumps") for logs in (log_prices, calm)
+    )
+    assert day.jumps["kind"].to_list() == ["trading", "drift", "trading"]
+    jumps = day.jumps.filter(kind="trading")["variance"]
+    assert jumps.sum() == pytest.approx(day.summary["jump_variance"], rel=1e-12)
+    assert jumps.to_list() == pytest.approx([1e-4, 4e-4], rel=0.15)
+    assert day.summary["continuous_variance"] == pytest.approx(without.variance, rel=0.01)
+
+
+def test_the_live_command_calls_a_slow_move_a_drift(cli):
+    times, log_prices = day_with(lambda progress: 0.02 * progress, 250)
+    frame_of(times, np.exp(log_prices + 0.01 * (times > 15_000))).write_csv("trades.csv")
+    result = cli(
+        "live", "trades.csv", "--ticker", "SIM", "--no-follow", "--json", "--interval", 900
+    )
+    last = json.loads(result.out.splitlines()[-1])
+    assert (last["jumps"], last["drifts"], last["last_jump"][11:16]) == (1, 1, "13:40")
+    assert "Drifts      1, the latest at 12:00" in result.err
 
 
 def test_the_size_is_what_lasts_after_an_overshoot():
@@ -71,10 +125,11 @@ def test_two_moves_are_two_and_a_huge_one_hides_no_other():
 
 def test_a_flash_crash_is_a_reversal_outside_the_jump_variance():
     day = run(*day_with(crash, 60))
-    [(start, size, statistic, kind, duration)] = day.jumps.rows()
+    [(start, size, statistic, kind, duration, variance)] = day.jumps.rows()
     assert (kind, f"{start:%H:%M:%S}") == ("reversal", "12:00:00")
     assert (size, duration) == pytest.approx((-0.025, 55), rel=0.15) and statistic < -10
     assert (day.summary["jump_variance"], day.summary["continuous_variance"]) == (0, day.variance)
+    assert variance == pytest.approx(day.variance - CALM, rel=0.3)
     assert any("soon undone" in text for text in day.warnings)
 
 
@@ -89,7 +144,9 @@ def test_a_burst_of_volatility_is_counted_as_volatility(seconds):
 
         days.append(variation_of(*day_with(shape, seconds, seed=seed)))
     assert np.median([day.total for day in days]) == pytest.approx(CALM + 0.02**2, rel=0.15)
-    assert sum(day.added > 0 for day in days) <= 4  # now and then a burst does run one way
+    assert (
+        sum(any(day.added.values()) for day in days) <= 4
+    )  # now and then a burst does run one way
 
 
 def test_the_spot_path_has_the_whole_move_and_the_continuous_one_none_of_it():
@@ -144,7 +201,7 @@ def test_the_error_of_a_change_of_lags_is_its_spread():
     ]
     returns = rng.normal(size=(2000, 800))
     changes = ((returns @ (kernels[1] - kernels[0])) * returns).sum(axis=1)
-    assert changes.var() == pytest.approx(4 * 800 * usual.doubled(2).reach_beyond(usual), rel=0.12)
+    assert changes.var() == pytest.approx(4 * 800 * usual.times(4).reach_beyond(usual), rel=0.12)
 
 
 def test_a_price_that_adjusts_slowly_gets_longer_lags_and_a_warning():

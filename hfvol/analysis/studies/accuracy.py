@@ -201,7 +201,9 @@ def _estimates(trades: pl.DataFrame, settings: Settings) -> list[dict[str, Any]]
     rows = [{"estimator": "headline", "estimate": estimate, "low": low, "high": high}]
     rows += [{"estimator": f"huber_{lag}s", "estimate": huber[lag]} for lag in (1, 300)]
     kept = brownlees_gallo(day["clean"].frame["price"].to_numpy())
-    trimmed = replace(tape, nanoseconds=tape.nanoseconds[kept], log_prices=tape.log_prices[kept])
+    trimmed = replace(
+        tape, nanoseconds=tape.nanoseconds[kept], log_prices=tape.log_prices[kept], sizes=None
+    )
     for suffix, measured in (("", tape), ("_bg", trimmed)):
         measures = classical_measures(measured, measured.log_prices, day.settings.classical)
         for name in VARIANCES:

@@ -36,7 +36,8 @@ class Update(NamedTuple):
         outlier: 1 for a trade beyond the threshold above the price, -1 below it, else 0.
         volatility: The spot volatility, in percent a year.
         q: The probability that an outlier lies above the price.
-        jump: True at the trade that shows a jump to be no run of wild prints.
+        jump: True at the trade that shows a jump to be no run of wild prints. A move that
+            has taken over two minutes by then is a drift, and is not flagged.
 
     Example:
         >>> live = hfvol.Live("2024-10-16", "NVDA")

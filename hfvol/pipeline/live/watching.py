@@ -38,14 +38,34 @@ class Watch:
     live: LiveDay | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     path: dict[int, float] = field(default_factory=dict)  # the spot volatility, by minute
-    jumps: list[datetime] = field(default_factory=list)
     last_heard: float = field(default_factory=time.monotonic)
     _latest: dict[str, float] = field(default_factory=dict)
+    _flagged: list[int] = field(default_factory=list)  # the wall clock at each jump's alarm
     _reported: int = -1
 
     @property
     def has_trades(self) -> bool:
         return bool(self.live and self.live.running.count)
+
+    @property
+    def jumps(self) -> list[datetime]:
+        """When they were flagged. One that has since turned out to be a drift is no jump."""
+        live = self.live
+        assert live is not None
+        drifts = live.running.drifts
+        return [
+            _as_datetime(live, when)
+            for when in self._flagged
+            if not any(start <= live.session.elapsed(when) <= end for start, end in drifts)
+        ]
+
+    @property
+    def drifts(self) -> list[datetime]:
+        """When they began."""
+        live = self.live
+        assert live is not None
+        starts = (live.session.wall_clock(start) for start, _ in live.running.drifts)
+        return [_as_datetime(live, start) for start in starts]
 
     def add(self, wall_clock: Integers, prices: Floats) -> None:
         live = self.live
@@ -85,6 +105,7 @@ class Watch:
             "jumps": len(self.jumps),
             "last_jump": self.jumps[-1].isoformat() if self.jumps else None,
             "counts": dict(self.dropped + live.counts),
+            "drifts": len(self.drifts),
         }
 
     def _interval_of(self, elapsed: Any) -> Any:
@@ -94,7 +115,7 @@ class Watch:
         used = np.flatnonzero(~np.isnan(update.log_huber))
         if not len(used):
             return
-        self.jumps += [_as_datetime(live, when) for when in wall_clock[update.jump]]
+        self._flagged += wall_clock[update.jump].tolist()
         self._latest = {
             "last_trade": float(prices[used[-1]]),
             "price": math.exp(update.log_huber[used[-1]]),

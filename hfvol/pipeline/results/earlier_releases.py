@@ -10,6 +10,7 @@ from hfvol.remarks import Remark, from_text
 _FAULTS = {
     1: "miscounts moves at the open, across halts and at the close",
     2: "misses most of a move that takes more than a few seconds",
+    3: "can take stray prints for the open, and count a slow drift as a jump",
 }
 
 

@@ -34,7 +34,7 @@ class About(msgspec.Struct, frozen=True):
     out_of_date: bool = False
     notes: list[str] = []  # routine remarks; method 1 has them among the warnings
     kinds: dict[str, str] = {}  # of the warnings and notes, by their text; from method 3 on
-    overnight_return: float | None = None  # the log return from the last close to the open
+    overnight_return: float | None = None  # the log return between the robust close and open
     # Of the trades of this day, and of each earlier day that it reaches; empty where none were.
     trade_digests: dict[date, str] = {}
     remarks_by_stage: dict[str, list[str]] | None = None
@@ -55,6 +55,12 @@ class Summary:
     @cached_property
     def headline(self) -> HeadlineNotes:
         return self.part(HEADLINE)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The robust open and close. Earlier methods have only the first and the last trade."""
+        headline, record = self.headline, self.record
+        return headline.robust_open or record["open"], headline.robust_close or record["close"]
 
     @property
     def stages(self) -> list[str]:

@@ -34,6 +34,7 @@ from hfvol.pipeline.stages import (
 )
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
 from hfvol.pipeline.stages.day_tables import DayTables, notes_of
+from hfvol.pipeline.stages.headline import HEADLINE
 from hfvol.pipeline.stages.price_filters import MEDIAN, SCALE
 from hfvol.pipeline.storage.store import Store
 from hfvol.remarks import Remark
@@ -176,7 +177,9 @@ def _new_summary(
     if stored and any(STAGES[name].earlier for name in parts.keys() - set(stages)):
         history = HistoryPart.of_summary(stored)
     elif SCALE.name in stages:  # every stage on history needs it
-        history = _history(runner, freshness.day, stages, parts[CLEAN.name].values["open"])
+        history = _history(
+            runner, freshness.day, stages, parts[HEADLINE.name].values["robust_open"]
+        )
     simulated = freshness.inputs.origin.simulated
     return summarise(tables, parts, history, simulated=simulated, left_out=left_out), tables
 

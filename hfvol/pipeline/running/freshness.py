@@ -288,7 +288,7 @@ def close_before(summary: Summary, earlier: Summary | None) -> float | None:
         and earlier.about.simulated == about.simulated
         and CLEAN.settings_used(earlier.settings) == CLEAN.settings_used(summary.settings)
     )
-    return earlier.part(CLEAN).close if is_alike else None
+    return earlier.ends[1] if is_alike else None
 
 
 def digest_for(origin: Origin | None, *, simulated: bool) -> str:

@@ -1,5 +1,6 @@
 """One day's tables, as the stage functions and the analyses read them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -55,6 +56,11 @@ def _as_array(values: Any) -> Any:
     )
 
 
+def _price_of(log_price: float) -> float:
+    """Without the last digits, which the way through logs has made up."""
+    return float(f"{math.exp(log_price):.12g}")
+
+
 @dataclass
 class DayTables:
     ticker: str
@@ -99,6 +105,7 @@ class DayTables:
             lunch_break=session.lunch_break and (session.lunch_break[0] - session.open) / SECOND,
             opening_auction=clean.provenance.notes["opening_auction"],
             is_sluggish=self.settings.input.price == "midpoint",
+            sizes=clean.frame["size"].to_numpy(),
         )
 
     @cached_property
@@ -106,6 +113,15 @@ class DayTables:
         from hfvol.volatility.daily.robust_price import robust_price  # it loads numba
 
         return robust_price(self.tape)
+
+    @property
+    def robust_open(self) -> float:
+        """Where the headline, the robust prices and the day itself start, and the night ends."""
+        return _price_of(self.robust_price.log_prices[0])
+
+    @property
+    def robust_close(self) -> float:
+        return _price_of(self.robust_price.log_prices[-1])
 
     @cached_property
     def variation(self) -> "Variation":

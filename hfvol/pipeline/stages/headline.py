@@ -6,9 +6,16 @@ import math
 from typing import TYPE_CHECKING
 
 from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Stage, When, columns
+from hfvol.remarks import note
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
+
+_STRAY_PRINTS = note(
+    "stray_prints",
+    "The headline starts at an early print whose size is that of an opening auction. It leaves out "
+    "the trades before that print.",
+)
 
 
 class HeadlineNotes(Notes, frozen=True):
@@ -18,6 +25,9 @@ class HeadlineNotes(Notes, frozen=True):
     volatility_lag: float
     volatility_short_lag: float | None
     variance: float
+    # The robust price's ends. Summaries of earlier methods have none.
+    robust_open: float | None = None
+    robust_close: float | None = None
     # The variance per second without auctions, halts and large moves.
     diffusive_rate: Internal[float] = math.nan
 
@@ -46,8 +56,10 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         volatility_lag=headline.lag,
         volatility_short_lag=headline.short_lag,
         variance=headline.variance,
+        robust_open=day.robust_open,
+        robust_close=day.robust_close,
         diffusive_rate=headline.diffusive_rate,
-        remarks=list(headline.warnings),
+        remarks=headline.warnings + [_STRAY_PRINTS] * bool(day.robust_price.first_trades[0]),
     )
     row = {
         "ticker": day.ticker,
@@ -60,6 +72,8 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         "volatility_high": high,
         "volatility_short_lag": headline.short_lag or math.nan,
         "simulated": day["clean"].provenance.origin.simulated,
+        "robust_open": notes.robust_open,
+        "robust_close": notes.robust_close,
     }
     return Output(frame_of({name: [value] for name, value in row.items()}), notes)
 
@@ -77,7 +91,10 @@ HEADLINE = Stage(
         "volatility_lag",
         "volatility",
         "volatility_se",
+        "robust_open",
+        "robust_close",
         volatility_low=("volatility_interval", 0),
         volatility_high=("volatility_interval", 1),
     ),
+    revision=2,
 )

@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 
 
 class JumpNotes(Notes, frozen=True):
-    jumps: int
+    jumps: int  # the rows of the table, with the drifts and reversals
     jump_variance: float
     continuous_variance: float
 
     def lines(self) -> dict[str, str]:
         share = self.jump_variance / (self.jump_variance + self.continuous_variance)
-        return {"Jumps": f"{self.jumps}, with {share:.1%} of the variance"} if self.jumps else {}
+        moves = "1 large move" if self.jumps == 1 else f"{self.jumps} large moves"
+        return {"Jumps": f"{share:.1%} of the variance; {moves} listed"} if self.jumps else {}
 
 
 def listed_moves(day: DayTables) -> list[Move]:
@@ -35,6 +36,8 @@ def _jumps(day: DayTables) -> Output[JumpNotes]:
 
     price, moves = day.robust_price, listed_moves(day)
     starts = price.first_trades[[move.first + 1 for move in moves]]
+    variance = day.notes(HEADLINE).variance
+    added = _variances_added(day, moves, variance)
     frame = pl.DataFrame(
         [
             day["clean"].frame["time"].gather(starts),
@@ -42,13 +45,19 @@ def _jumps(day: DayTables) -> Output[JumpNotes]:
             pl.Series("statistic", [move.statistic for move in moves], pl.Float64),
             pl.Series("kind", [move.kind for move in moves], pl.String),
             pl.Series("duration", [move.duration(price) for move in moves], pl.Float64),
+            pl.Series("variance", [added[move] for move in moves], pl.Float64),
         ]
     )
-    variance, of_jumps = day.notes(HEADLINE).variance, day.variation.of_jumps(moves)
-    if of_jumps and day.settings.headline.lag != "auto":  # such a headline gets the same share
-        of_jumps *= variance / day.headline.variance
-    of_jumps = min(of_jumps, variance)
-    return Output(frame, JumpNotes(len(moves), of_jumps, variance - of_jumps))
+    of_jumps = sum((added[move] for move in moves if move.is_jump), 0.0)
+    return Output(frame, JumpNotes(len(moves), of_jumps, max(variance - of_jumps, 0.0)))
+
+
+def _variances_added(day: DayTables, moves: list[Move], variance: float) -> dict[Move, float]:
+    """What each move adds to the day's `variance`. At a fixed lag it gets the same share of it."""
+    jumps_first = sorted(moves, key=lambda move: not move.is_jump)
+    added = day.variation.variances_of(jumps_first)
+    scale = variance / max(day.headline.variance, sum(added)) if moves else 1
+    return {move: scale * part for move, part in zip(jumps_first, added, strict=True)}
 
 
 JUMPS = Stage(
@@ -60,5 +69,5 @@ JUMPS = Stage(
     tables=(Kept("jumps", daily=True),),
     notes=JumpNotes,
     panel=columns("jumps", "jump_variance", "continuous_variance"),
-    revision=2,
+    revision=3,
 )

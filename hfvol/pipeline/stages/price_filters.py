@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from hfvol.pipeline.stages.clean import CLEAN
 from hfvol.pipeline.stages.definition import Earlier, Internal, Kept, Notes, Output, Stage, columns
 from hfvol.remarks import Remark, note
 from hfvol.settings import Settings
@@ -19,7 +18,8 @@ _FEWEST_HALF_LIVES = 100  # in a day
 
 
 class MedianNotes(Notes, frozen=True):
-    close: Internal[float | None] = None  # for the next day, which reads only the small table
+    # The robust close, for the next day's night. Up to 0.3.0 it was the last trade.
+    close: Internal[float | None] = None
 
 
 def _median(day: DayTables) -> Output[MedianNotes]:
@@ -30,7 +30,7 @@ def _median(day: DayTables) -> Output[MedianNotes]:
     medians = median_filter(day.tape, day.settings.median)
     opening = pl.DataFrame({"residual": opening_residuals(day.tape, medians, day.settings.scale)})
     return Output(
-        day.per_trade("median", log_median=medians), MedianNotes(day.notes(CLEAN).close), opening
+        day.per_trade("median", log_median=medians), MedianNotes(day.robust_close), opening
     )
 
 
@@ -42,7 +42,7 @@ MEDIAN = Stage(
     settings=("median", "scale.opening_seconds"),
     tables=(Kept("median"), Kept("opening", daily=True)),
     notes=MedianNotes,
-    revision=2,
+    revision=3,
 )
 
 

@@ -57,6 +57,7 @@ QUOTES = Stage(
     tables=(Kept("quotes"),),
     notes=QuotesNotes,
     panel=columns("quotes"),
+    revision=2,
 )
 
 
@@ -149,4 +150,5 @@ LIQUIDITY = Stage(
         "order_imbalance",
         "outside_quotes",
     ),
+    revision=2,
 )

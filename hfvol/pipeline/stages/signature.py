@@ -124,5 +124,5 @@ SIGNATURE = Stage(
     settings=("signature.noise_correction", "headline", "lags"),
     tables=(Kept("signature", daily=True), Kept("profile", daily=True, compact=True)),
     notes=SignatureNotes,
-    revision=4,
+    revision=5,
 )

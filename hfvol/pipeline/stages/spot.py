@@ -136,5 +136,5 @@ SPOT = Stage(
     settings=("spot", "history"),
     tables=(Kept("spot"),),
     notes=SpotNotes,
-    revision=3,
+    revision=4,
 )

@@ -26,8 +26,8 @@ def day_pictures(day: Diagnostics) -> list[Picture]:
 
     found = min(len(day.stages["jumps"].frame), _MOST_JUMPS)
     caption = (
-        f"The trades around each jump, or around the {_MOST_JUMPS} largest. The size is what lasts "
-        "two minutes later; that of a reversal is its depth."
+        f"The trades around each large move, or around the {_MOST_JUMPS} largest. The size is "
+        "what lasts two minutes later; that of a reversal is its depth."
     )
     return [
         *(

@@ -1,12 +1,12 @@
 """A day's large moves: when each began and ended, and how much of it lasted.
 
 `move_statistic` raises the alarms. Here the alarms of one event become one move, and the price in
-the two minutes after it tells a jump from a reversal. The jumps table, the headline and the spot
-path all rest on these moves.
+the two minutes after it tells whether it lasts. The jumps table, the headline and the spot path all
+rest on these moves.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,13 +28,15 @@ from hfvol.volatility.move_statistic import (
 )
 
 HEADLINE_LEVEL = 0.01  # the default of jumps.level; the headline does not follow that setting
-_MOST_SEARCHES = 4  # a huge move hides a merely large one, until it is set aside
+LONGEST_JUMP = SETTLING_SECONDS  # a lasting move that takes longer is a drift
 _OPENING_SECONDS = 180  # a move this early has too little time before it to be judged by
 _LONGEST_MOVE = 300  # seconds
 _EXTENT_POWER = 0.25  # a move goes on for as long as it keeps this share of its mean speed
-_SOON_STEPS = 30  # a run of wild prints too small to stand out is over by then
+_CONFIRMED = 0.5  # of a move must show in the levels at its ends, and not in single steps alone
+_SOON_STEPS = 30  # a spike is over by then, though the level later may seem to keep some of it
 _UNDONE = 0.25  # a move that keeps less than this share of its size is a reversal
 _CLEAR_CHANGE = 2  # standard deviations
+_TESTS_PER_BREAK = 10  # a break's background is a rough one, so it has to stand out more
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,14 @@ class Move:
     settled: int  # the first value that no longer belongs to its aftermath
     size: float  # the log return that lasts; of a reversal, the farthest that the price went
     statistic: float
-    kind: str  # "trading", "reversal", "halt", "open" or "close"
+    kind: str  # a jump is "trading", "halt", "open" or "close"; else "drift" or "reversal"
+
+    @property
+    def is_jump(self) -> bool:
+        return self.kind not in ("drift", "reversal")
+
+    def overlaps(self, other: "Move") -> bool:
+        return self.first < other.last and other.first < self.last
 
     @property
     def returns(self) -> slice:
@@ -54,22 +63,19 @@ class Move:
 
     def duration(self, price: RobustPrice) -> float:
         """The seconds from the first trade that shows the move to its last step."""
-        return float(price.seconds[self.last] - price.seconds[self.first + 1])
+        return round(float(price.seconds[self.last] - price.seconds[self.first + 1]), 9)
 
 
 def find_moves(price: RobustPrice, level: float = HEADLINE_LEVEL) -> list[Move]:
     """In the order of time. `level` is the chance of any alarm on a day without jumps."""
     # Half of the level is for trading, and half for the few auctions and halts.
     limit = critical_value(level / 2, len(price.returns))
-    moves: list[Move] = []
-    for _ in range(_MOST_SEARCHES):
-        search = _Search(price, moves)
-        found = search.moves_in_trading(limit)
-        if not found:
-            break
-        moves += found
+    search = _Search(price, [])
+    if moves := search.moves_in_trading(limit):
+        search = _Search(price, moves)  # a huge move hides a large one, until it is set aside
+        moves += search.moves_in_trading(limit)
     breaks = _break_kinds(price)
-    limit = critical_value(level / 2, 10 * len(breaks) + 1)
+    limit = critical_value(level / 2, _TESTS_PER_BREAK * len(breaks) + 1)
     moves += [move for move in search.moves_across(breaks) if abs(move.statistic) > limit]
     return sorted(moves, key=lambda move: move.first)
 
@@ -112,7 +118,7 @@ class _Search:
         self._sums = CalmSums(
             _running_sum(gaps * is_calm),
             _running_sum(np.diff(first_trades)[1:] * is_calm),
-            _running_sum(overlapping_returns(calm, self._lag)[1 : len(calm) + 1] ** 2 / self._lag),
+            _running_sum(overlapping_returns(calm, self._lag)[: len(calm)] ** 2 / self._lag),
             _running_sum(calm**2),
         )
         # Breaks are tested apart, so the clock stands still across them.
@@ -139,7 +145,7 @@ class _Search:
             sign = math.copysign(1, statistics[alarm])
             first, last = self._extent(int(firsts[alarm]), sign)
             strength = float((sign * statistics[first + 1 : last + 1]).max())
-            if strength <= 0:  # the search has strayed to a drift that raised no alarm
+            if strength <= 0:  # the search has strayed to a run that raised no alarm
                 first, last, strength = int(firsts[alarm]), alarm, abs(float(statistics[alarm]))
             self._is_taken[first + 1 : last + 1] = True
             move = self._judged(first, last, sign * strength)
@@ -163,7 +169,7 @@ class _Search:
         return moves
 
     def _extent(self, first: int, sign: float) -> tuple[int, int]:
-        """The ends that give the largest size / duration^0.25, sought in turn from `first` on."""
+        """The ends that give the largest size / duration^0.25. The last is sought first."""
         path, seconds = self._steps.log_prices, self._steps.seconds
         is_barred = self._is_taken[1:] | self._price.breaks  # for each return
 
@@ -174,27 +180,27 @@ class _Search:
         def up_to_a_bar(returns: Integers) -> Integers:
             return returns[: max(1, np.count_nonzero(np.cumsum(is_barred[returns]) == 0))]
 
-        for _ in range(2):
-            highest = self._step_at(seconds[first + 1] + _LONGEST_MOVE) - 1
-            ends = up_to_a_bar(np.arange(first, highest)) + 1
-            last = int(ends[merit(first, ends).argmax()])
-            lowest = max(self._step_at(seconds[last] - _LONGEST_MOVE) - 1, 0)
-            starts = up_to_a_bar(np.arange(last - 1, lowest - 1, -1))
-            first = int(starts[merit(starts, last).argmax()])
-        return first, last
+        highest = self._step_at(seconds[first + 1] + _LONGEST_MOVE) - 1
+        ends = up_to_a_bar(np.arange(first, highest)) + 1
+        last = int(ends[merit(first, ends).argmax()])
+        lowest = max(self._step_at(seconds[last] - _LONGEST_MOVE) - 1, 0)
+        starts = up_to_a_bar(np.arange(last - 1, lowest - 1, -1))
+        return int(starts[merit(starts, last).argmax()]), last
 
     def _judged(self, first: int, last: int, statistic: float) -> Move | None:
-        """A jump, a reversal, or nothing if it was noise."""
+        """A jump, a drift, a reversal, or nothing if it was noise."""
         path = self._steps.log_prices
         peak = self._change_of_level(first, last)
-        if peak / (path[last] - path[first] or math.inf) < 0.5:
+        if peak / (path[last] - path[first] or math.inf) < _CONFIRMED:
             return None
         before, settled = self._level_up_to(first), self._settled(last)
-        soon = float(np.median(path[last : min(last + _SOON_STEPS, settled)])) - before
         size = self._lasting_size(first, last, before, peak)
+        soon = float(np.median(path[last : min(last + _SOON_STEPS, settled)])) - before
         kept = min(soon / peak, size / peak)
         if kept >= _UNDONE:
-            return Move(first, last, settled, size, statistic, "trading")
+            jump = Move(first, last, settled, size, statistic, "trading")
+            is_slow = jump.duration(self._price) > LONGEST_JUMP
+            return replace(jump, kind="drift") if is_slow else jump
         if kept < -1:  # a far larger move the other way follows, and that one counts
             return None
         shares = (path[last:settled] - before) / peak

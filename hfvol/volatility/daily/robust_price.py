@@ -11,36 +11,45 @@ from functools import cached_property
 import numpy as np
 
 from hfvol.filters import Median, Uniform, estimate
-from hfvol.runtime.arrays import Booleans, Floats, Integers
-from hfvol.runtime.clock import SECOND
+from hfvol.runtime.arrays import Booleans, Floats, Integers, plain
+from hfvol.runtime.clock import DAY, SECOND
+from hfvol.runtime.kernels import kernel
+from hfvol.runtime.stamps import in_whole_seconds
 from hfvol.volatility.tape import Tape
 
 NEIGHBOURS = 14  # on each side, so the running median ignores any shorter run of prints
 _BAND = 5  # upper quartiles of the distance from the median; chosen against real midquotes
 _BAND_TRADES = 128  # over which that quartile is taken
+_LEAST_OFF_THE_MEDIAN = 0.02  # of the trades; fewer are the wild prints, and not the spread
 STEPS_PER_SECOND = 4
 TRADES_PER_STEP = 12  # where stamps are whole seconds, and so cannot tell the steps apart
-_END_TRADES = 5
+_AUCTION_SECONDS = 300  # after the first trade; a specialist opened most NYSE stocks so soon
+_AUCTION_SIZES = 20  # times the median trade
 SHORTEST_HALT = 240  # seconds; a US trading pause lasts five minutes
 HALT_IN_MEAN_GAPS = 20  # so that a thin stock's usual silences are no halts
 
 
 @dataclass(frozen=True)
 class RobustPrice:
-    """The day's path: its first level, the mean of each step's trades, and its last level.
+    """The day's path: the robust open, the mean of each step's trades, and the robust close.
 
-    A step is a quarter of a second that has trades. Steps come faster when prices move more, as
-    trades do, but a sweep of many trades is still a single step.
+    A step is a trade and those within a quarter of a second after it. Steps come faster when prices
+    move more, as trades do, but a sweep of many trades is still a single step.
     """
 
     log_prices: Floats
     first_trades: Integers  # of each value, as a place on the tape
     seconds: Floats  # of those trades
-    wild: Booleans  # for each trade of the tape
+    wild: Booleans  # for each trade of the tape; true for those before the opening trade too
     lunch_break: float | None = None
     opening_auction: bool = False
     closing_auction: bool = False
     is_sluggish: bool = False
+
+    @property
+    def span(self) -> float:
+        """The seconds from the open to the close."""
+        return float(self.seconds[-1] - self.seconds[0])
 
     @cached_property
     def returns(self) -> Floats:
@@ -52,8 +61,8 @@ class RobustPrice:
         gaps = np.diff(self.seconds)
         halts = gaps > max(SHORTEST_HALT, HALT_IN_MEAN_GAPS * gaps.mean())
         if self.lunch_break:  # the step that starts at the break may have trades from both sides
-            after = np.searchsorted(self.seconds, self.lunch_break)
-            halts[max(after - 1, 0) : np.searchsorted(self.seconds, self.lunch_break + 0.25)] = True
+            after, step = np.searchsorted(self.seconds, self.lunch_break), 1 / STEPS_PER_SECOND
+            halts[max(after - 1, 0) : np.searchsorted(self.seconds, self.lunch_break + step)] = True
         return halts
 
     @cached_property
@@ -70,32 +79,51 @@ class RobustPrice:
 
 
 def robust_price(tape: Tape) -> RobustPrice:
-    """An auction is its own level. Without one, the level is the median of the nearest trades."""
-    medians = _running_median(tape.log_prices)
-    distances = np.abs(tape.log_prices - medians)
+    """From the opening trade to the last. An auction with a code is never wild."""
+    opening, whole_seconds = opening_trade(tape), in_whole_seconds(tape.nanoseconds)
+    times = (tape.nanoseconds if whole_seconds is None else whole_seconds)[opening:]
+    log_prices = tape.log_prices[opening:]
+    medians = _running_median(log_prices)
+    distances = np.abs(log_prices - medians)
     wild = distances > _bands(distances)
     wild[0] &= not tape.opening_auction
     wild[-1] &= not tape.closing_auction
-    prices = np.where(wild, medians, tape.log_prices)
-    first = prices[0] if tape.opening_auction else np.median(prices[:_END_TRADES])
-    last = prices[-1] if tape.closing_auction else np.median(prices[-_END_TRADES:])
+    prices = np.where(wild, medians, log_prices)
 
-    regular = slice(int(tape.opening_auction), len(tape) - tape.closing_auction)
-    starts = _step_starts(tape.nanoseconds[regular])
-    trades = prices[regular] - first
-    means = first + np.add.reduceat(trades, starts) / np.diff(starts, append=len(trades))
-    first_trades = np.concatenate(([0], starts + regular.start, [len(tape) - 1]))
-    seconds = tape.nanoseconds[first_trades] / SECOND
+    regular = slice(int(tape.opening_auction), len(prices) - tape.closing_auction)
+    starts = _step_starts(times[regular])
+    if whole_seconds is not None:
+        starts = _split_by_trades(starts, len(times[regular]))
+    trades = prices[regular] - prices[0]  # small numbers add up without rounding
+    means = prices[0] + np.add.reduceat(trades, starts) / np.diff(starts, append=len(trades))
+    first_trades = np.concatenate(([0], starts + regular.start, [len(prices) - 1]))
     return RobustPrice(
-        np.concatenate(([first], means, [last])),
-        first_trades,
-        seconds,
-        wild,
+        np.concatenate((prices[:1], means, prices[-1:])),
+        opening + first_trades,
+        times[first_trades] / SECOND,
+        np.concatenate((np.ones(opening, bool), wild)),
         tape.lunch_break,
         tape.opening_auction,
         tape.closing_auction,
         tape.is_sluggish,
     )
+
+
+def opening_trade(tape: Tape) -> int:
+    """Where the market opens: at the first trade, unless a later one seems to be the auction.
+
+    Without a code for it, that is the largest print of the first five minutes, if it is 20 times
+    the median size and more than all the volume before it. Stray prints often come before it.
+    """
+    is_open_all_day = tape.day_seconds >= DAY / SECOND
+    if tape.opening_auction or tape.sizes is None or is_open_all_day:
+        return 0
+    sizes = np.nan_to_num(tape.sizes)
+    early = min(tape.count_before(tape.seconds[0] + _AUCTION_SECONDS), len(tape) // 2)
+    largest = int(sizes[: max(early, 1)].argmax())
+    if largest == 0 or sizes[largest] <= sizes[:largest].sum():
+        return 0
+    return largest if sizes[largest] >= _AUCTION_SIZES * np.median(sizes) else 0
 
 
 def _running_median(log_prices: Floats) -> Floats:
@@ -112,21 +140,31 @@ def _bands(distances: Floats) -> Floats:
     local = np.partition(distances[: blocks * size].reshape(blocks, size), quartile)[:, quartile]
     # With a wide tick, most trades of a block can lie exactly on the median.
     sample = distances[:: 1 + len(distances) // 100_000]
-    least = np.median(sample[sample > 0]) if _has_spread(sample) else 0.0
+    has_spread = np.count_nonzero(sample) > _LEAST_OFF_THE_MEDIAN * len(sample)
+    least = np.median(sample[sample > 0]) if has_spread else 0.0
     counts = np.append(np.full(blocks - 1, size), len(distances) - (blocks - 1) * size)
     return np.repeat(_BAND * np.maximum(local, least), counts)
 
 
-def _has_spread(distances: Floats) -> bool:
-    """Where hardly a trade is off the median, those few are the wild prints, not the spread."""
-    return bool(np.count_nonzero(distances) > 0.02 * len(distances))
-
-
 def _step_starts(nanoseconds: Integers) -> Integers:
-    starts = np.flatnonzero(np.diff(nanoseconds // (SECOND // STEPS_PER_SECOND), prepend=-1))
-    if (nanoseconds[starts] % SECOND).any():
-        return starts
-    counts = np.diff(starts, append=len(nanoseconds))
+    """Steps begin at trades and not on a grid, so shifting the clock leaves them as they are."""
+    starts = np.empty(len(nanoseconds), np.int64)
+    return starts[: _find_step_starts(plain(nanoseconds, np.int64), starts)]
+
+
+@kernel
+def _find_step_starts(nanoseconds: Integers, starts: Integers) -> int:
+    starts[0], count = 0, 1
+    for trade in range(len(nanoseconds)):
+        if nanoseconds[trade] - nanoseconds[starts[count - 1]] >= SECOND // STEPS_PER_SECOND:
+            starts[count] = trade
+            count += 1
+    return count
+
+
+def _split_by_trades(starts: Integers, trades: int) -> Integers:
+    """Cut each second into equal steps: one for each 12 trades or part of that, and at most 4."""
+    counts = np.diff(starts, append=trades)
     parts = np.minimum(-(-counts // TRADES_PER_STEP), STEPS_PER_SECOND)
     second = np.repeat(np.arange(len(starts)), parts)
     part = np.arange(len(second)) - (np.cumsum(parts) - parts)[second]

@@ -11,7 +11,8 @@ from hfvol.volatility.daily.robust_price import STEPS_PER_SECOND, TRADES_PER_STE
 from hfvol.volatility.daily.two_lags import add_squares, lags_for, longest_lag, variance_between
 
 _STATE = np.dtype(
-    [(name, np.int64) for name in ("steps", "long", "left_out", "slot", "trades", "same_stamp")]
+    [(name, np.int64) for name in ("steps", "long", "left_out", "start", "trades", "parts")]
+    + [("is_whole_second", bool)]
     + [(name, float) for name in ("sum", "last_mean", "variance")]
 )
 
@@ -23,7 +24,7 @@ class RunningSteps(NamedTuple):
 
 
 def most_steps(day_seconds: float) -> int:
-    return STEPS_PER_SECOND * (round(day_seconds) + 2)
+    return 2 * STEPS_PER_SECOND * (round(day_seconds) + 2)  # by time, and as many by trades
 
 
 def running_steps(day_seconds: float) -> RunningSteps:
@@ -40,15 +41,19 @@ def leave_out_move(steps: RunningSteps) -> None:
 
 @kernel
 def add_trade(steps: RunningSteps, nanoseconds: int, gap: float, log_price: float) -> None:
-    """Whole-second stamps are split into steps by their trades."""
+    """A stamp that is whole seconds after the one before is split into steps by its trades."""
     state = steps.state[0]
-    state.same_stamp = 0 if gap > 0 else state.same_stamp + 1
-    slot = nanoseconds // (SECOND // STEPS_PER_SECOND)
-    if nanoseconds % SECOND == 0:
-        slot += min(state.same_stamp // TRADES_PER_STEP, STEPS_PER_SECOND - 1)
-    if state.trades > 0 and slot > state.slot:
+    if gap > 0:
+        state.is_whole_second, state.parts = gap % 1 == 0, 1
+    is_full = state.is_whole_second and state.trades >= TRADES_PER_STEP
+    if state.trades == 0:
+        state.start = nanoseconds
+    elif nanoseconds - state.start >= SECOND // STEPS_PER_SECOND:
         _end_step(steps)
-    state.slot = max(slot, state.slot)
+        state.start = nanoseconds
+    elif is_full and state.parts < STEPS_PER_SECOND:
+        _end_step(steps)
+        state.parts += 1
     state.sum, state.trades = state.sum + log_price, state.trades + 1
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.kernels import kernel
-from hfvol.volatility.daily.moves import find_moves
+from hfvol.volatility.daily.moves import LONGEST_JUMP, find_moves
 from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.daily.two_lags import two_lag_variance
 from hfvol.volatility.daily.variation import Variation
@@ -29,7 +29,7 @@ _DAY_SHARE = 0.6  # mornings are volatile, so the day so far is well above the w
 _SECONDS_TO_MEASURE = 420  # after an alarm: the longest move and its aftermath
 _STATE = np.dtype(
     [(name, np.int64) for name in ("step", "window_start", "earliest")]
-    + [(name, float) for name in ("limit", "last_alarm", "halted_seconds")]
+    + [(name, float) for name in ("limit", "last_alarm", "halted_seconds", "move_seconds")]
 )
 
 
@@ -112,6 +112,7 @@ def has_moved(watch: MoveWatch, log_price: float, medians: Floats) -> bool:
     if of_median == 0:
         return False
     move = medians[-1] - steps.log_prices[first]
+    state.move_seconds = steps.seconds[state.step] - steps.seconds[first + 1]
     if (medians[-1] - medians[steps.first_trades[first]]) / move < 0.75:
         return False
     return bool(of_median * strongest_move(steps, earliest, state.step, log_price, limit)[0] > 0)
@@ -119,12 +120,12 @@ def has_moved(watch: MoveWatch, log_price: float, medians: Floats) -> bool:
 
 @kernel
 def note_alarm(watch: MoveWatch) -> bool:
-    """Say whether the alarm is of a new move. Those that follow each other closely are of one."""
+    """Say whether the alarm is of a new jump, and not of a drift or of the move just before it."""
     state = watch.state[0]
     now = watch.steps.seconds[state.step]
     is_new = now > state.last_alarm + SETTLING_SECONDS
     state.last_alarm, state.earliest = now, state.step + 1
-    return bool(is_new)
+    return bool(is_new and state.move_seconds <= LONGEST_JUMP)
 
 
 def steps_to_measure(watch: MoveWatch) -> int:
@@ -134,12 +135,14 @@ def steps_to_measure(watch: MoveWatch) -> int:
     return int(np.searchsorted(seconds, state["last_alarm"] + _SECONDS_TO_MEASURE))
 
 
-def missed_variance(watch: MoveWatch, count: int) -> float:
-    """What a stored day's headline finds in the moves of the first `count` steps, over and above
-    the two-lag formula in steps.
+def measure_moves(watch: MoveWatch, count: int) -> tuple[float, list[tuple[int, int]]]:
+    """The moves of the first `count` steps, as a stored day judges them.
+
+    Gives the variance that the headline finds in them beyond the two-lag formula in steps, and the
+    first and last trade of each drift.
     """
     if count < _FEWEST_STEPS:
-        return 0.0
+        return 0.0, []
     steps = watch.steps
     price = RobustPrice(
         steps.log_prices[:count],
@@ -149,9 +152,13 @@ def missed_variance(watch: MoveWatch, count: int) -> float:
     )
     variation = Variation(price, find_moves(price))
     short, long = variation.lags.short, variation.lags.long
-    return sum(
-        variation.added_for(move)
-        + variation.counted(move)
-        - two_lag_variance(price.returns[move.returns], short, long)
+    missed = sum(variation.added.values()) + sum(
+        variation.counted(move) - two_lag_variance(price.returns[move.returns], short, long)
         for move in variation.moves
     )
+    drifts = [
+        (int(steps.first_trades[move.first + 1]), int(steps.first_trades[move.last + 1]) - 1)
+        for move in variation.moves
+        if move.kind == "drift"
+    ]
+    return missed, drifts

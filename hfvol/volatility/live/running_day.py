@@ -17,7 +17,7 @@ from hfvol.volatility.filtering.fenwick import DecayingMedian, Tree
 from hfvol.volatility.filtering.prices import MAD_TO_DEVIATION, opening_anchor
 from hfvol.volatility.live import prices as rows
 from hfvol.volatility.live.level import running_steps
-from hfvol.volatility.live.moves import missed_variance, move_watch, steps_to_measure
+from hfvol.volatility.live.moves import measure_moves, move_watch, steps_to_measure
 from hfvol.volatility.live.prices import BLOCK, PriceFilters, filter_prices, starting_values
 from hfvol.volatility.live.spot import STATE, SpotFilter, follow_spot
 from hfvol.volatility.signature.returns import decay_powers
@@ -79,7 +79,8 @@ class RunningDay:
         )
         self._nanoseconds, self._day = np.zeros(BLOCK, np.int64), np.zeros((rows.ROWS, BLOCK))
         self._scratch = np.zeros((3, BLOCK))
-        self._measured_steps, self._missed_variance = 0, 0.0
+        self._measured_steps = 0
+        self._measured: tuple[float, list[tuple[int, int]]] = 0.0, []
 
     def add(self, nanoseconds: Integers, log_prices: Floats) -> Floats:
         """The results, by row of `prices`, for trades whose times since the open do not fall."""
@@ -130,10 +131,22 @@ class RunningDay:
         if steps["steps"] < _FEWEST_STEPS:
             return math.nan
         seconds = (self._nanoseconds[newest] - self._nanoseconds[0]) / SECOND
+        missed_variance, _ = self._moves()
+        return float((steps["variance"] + missed_variance) / seconds)
+
+    @property
+    def drifts(self) -> list[tuple[int, int]]:
+        """In nanoseconds: when each drift began, and the last time at which it could be flagged."""
+        times, latest = self._nanoseconds, self.count - 1
+        return [
+            (int(times[first]), int(times[min(last + NEIGHBOURS, latest)]))
+            for first, last in self._moves()[1]
+        ]
+
+    def _moves(self) -> tuple[float, list[tuple[int, int]]]:
         if (count := steps_to_measure(self._spot.moves)) != self._measured_steps:
-            self._measured_steps = count
-            self._missed_variance = missed_variance(self._spot.moves, count)
-        return float((steps["variance"] + self._missed_variance) / seconds)
+            self._measured_steps, self._measured = count, measure_moves(self._spot.moves, count)
+        return self._measured
 
     def _advance(self, count: int) -> None:
         tree, start = self._scale.with_room(count), self.count

@@ -37,7 +37,7 @@ class Interruptions:
         self.spans = {
             "breaks": np.column_stack((after_breaks, after_breaks)),
             "wild runs": np.column_stack((np.maximum(followed - 2, 0), followed)),
-            "jumps": self._spans_of([move for move in listed if move.kind != "reversal"]),
+            "jumps": self._spans_of([move for move in listed if move.is_jump]),
             "large moves": self._spans_of(in_trading),
         }
 
@@ -49,13 +49,13 @@ class Interruptions:
 
     def with_whole_moves(self, z: Floats) -> Floats:
         """Z, where a gradual move that the headline counts in full has its whole square."""
-        for move in self._variation.moves:
-            if clarity := self._variation.clarity(move):
+        for move, added in self._variation.added.items():
+            if share := added / self._variation.missed(move):
                 span = self._spans_of([move])
                 counted = float((z - self._replaced(z, span)).sum())
                 start, stop = self._variation.price.first_trades[[move.first + 1, move.last]] + 1
                 gaps, z = self._tape.gaps[start:stop], z.copy()
-                missed = clarity * max(move.size**2 - counted, 0)
+                missed = share * max(move.size**2 - counted, 0)
                 z[start:stop] += missed * gaps / (gaps.sum() or math.inf)
         return z
 
