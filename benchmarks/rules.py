@@ -16,8 +16,7 @@ import numpy as np
 
 from harness import print_table
 
-NEVER = (1e9, 2e9)  # the ends of a ramp that never rises
-ALWAYS = (-2, -1)
+NEVER, ALWAYS = 1e9, 1e-9  # for the start of a ramp
 # By module under hfvol.volatility: a constant, and the value that switches its rule off.
 RULES = {
     "Nothing": (),
@@ -31,11 +30,10 @@ RULES = {
     "The addition for gradual jumps": ("daily.variation", "_CLEAR_RATIO", NEVER),
     "Its weight by roughness": ("daily.variation", "_CLEAR_RATIO", ALWAYS),
     "Its weight by the statistic": ("daily.variation", "_CLEAR_STATISTIC", ALWAYS),
-    "No addition for drifts": ("daily.variation", "_TOO_SLOW_FOR_NEWS", NEVER),
+    "No addition for drifts": ("daily.variation", "LONGEST_JUMP", NEVER),
     "The allowance for late impact": ("daily.headline", "_LATE_SHARE", 0),
     "The allowance for trends": ("daily.headline", "_TREND_SHARE", 0),
-    "The test's allowance for floods": ("move_statistic", "_FLOOD_ALLOWANCE", 0.0),
-    "Its allowance for floods and sweeps": ("move_statistic", "_SWEEP_ALLOWANCE", 0.0),
+    "The test's allowance for heavy trading": ("move_statistic", "_BUSY_ALLOWANCE", 0.0),
     "Confirming a move by its levels": ("daily.moves", "_CONFIRMED", 1e-9),
     "The second test at the open": ("daily.moves", "_OPENING_SECONDS", 0),
     "Shrinking the later change": ("daily.moves", "_CLEAR_CHANGE", 0),

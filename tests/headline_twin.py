@@ -13,8 +13,8 @@ SECOND = 10**9
 Move = namedtuple("Move", "first last settled size z kind")
 
 
-def ramp(value, low, high):
-    return float(np.clip((value - low) / (high - low), 0, 1))
+def ramp(value, start):
+    return float(np.interp(value, [start, 1.5 * start], [0, 1]))
 
 
 def robust_path(times, logs, sizes, has_opening, has_closing):
@@ -132,7 +132,7 @@ class Search:
 
     def after(self, step):
         first = min(step + self.lag, self.count - 1)
-        last = np.searchsorted(self.calm_clock, self.calm_clock[first] + 180)
+        last = np.searchsorted(self.calm_clock, self.calm_clock[first] + 120)
         return self.background(first, min(max(last, first + 2 * self.lag), self.count - 1))
 
     def at(self, seconds):
@@ -172,10 +172,10 @@ class Search:
         def is_free(start, end):
             return not (self.taken[start + 1 : end + 1].any() or self.breaks[start:end].any())
 
-        ends = range(first + 2, self.at(self.clock[first + 1] + 300))
+        ends = range(first + 2, self.at(self.clock[first + 1] + 256))
         ends = [first + 1, *(end for end in ends if is_free(first, end))]
         last = max(ends, key=lambda end: merit(first, end))
-        starts = range(last - 2, max(self.at(self.clock[last] - 300) - 1, 0) - 1, -1)
+        starts = range(last - 2, max(self.at(self.clock[last] - 256) - 1, 0) - 1, -1)
         starts = [last - 1, *(start for start in starts if is_free(start, last))]
         return max(starts, key=lambda start: merit(start, last)), last
 
@@ -192,7 +192,7 @@ class Search:
         wait = self.clock[(start + settled - 1) // 2] - self.clock[last]
         shrinkage = later and max(0, 1 - 4 * expected(self.before[first], wait) / later**2)
         size = peak + shrinkage * later
-        soon = np.median(self.path[last : min(last + 30, settled)]) - level
+        soon = np.median(self.path[last : min(last + 28, settled)]) - level
         kept = min(soon / peak, size / peak)
         if kept >= 0.25:
             is_slow = self.seconds[last] - self.seconds[first + 1] > 120
@@ -217,7 +217,7 @@ class Search:
             first, last, z = (first, last, max(own, key=abs)) if own else (began, alarm, z)
             self.taken[first + 1 : last + 1] = True
             move = self.judged(first, last, z)
-            if move and self.clock[first] < 180:
+            if move and self.clock[first] < 120:
                 seconds = self.clock[move.last] - self.clock[first]
                 trades = self.trades[first : move.last + 1].sum()
                 if move.size**2 <= limit**2 * expected(self.after(move.last), seconds, trades):
@@ -288,7 +288,7 @@ def headline(times, logs, sizes=None, has_opening=False, has_closing=False, day_
     spread = sampling_variance(ordinary, np.zeros(count), short, long, reach(short, long))
     spread *= ((difference**2).sum() + 0.8 * noise) / reach(short, long)
     trend = np.log(two_lags(ordinary, 2 * short, 2 * long) / usual) * usual / spread**0.5
-    stretch = max(min(16 ** ramp(trend, 3, 5), count / (20 * long)), 1)
+    stretch = max(min(16 ** ramp(trend, 3), count / (20 * long)), 1)
     short, long = round(short * stretch), round(long * stretch)
 
     def by_clock(returns, per_second):
@@ -308,11 +308,11 @@ def headline(times, logs, sizes=None, has_opening=False, has_closing=False, day_
         own, missed = slice(move.first, move.last), 0
         if move.kind in ("trading", "drift"):
             counted = variation(returns * aside(np.zeros(count, bool), [move]))
-            missed = (1 - ramp(duration(move), 120, 180)) * max(move.size**2 - counted, 0)
+            missed = (1 - ramp(duration(move), 120)) * max(move.size**2 - counted, 0)
         around = ordinary[np.searchsorted(seconds, seconds[move.first] - 120) : move.settled - 1]
         wiggles = returns[own] - returns[own].mean()
         roughness = two_lags(wiggles, short, long) + two_lags(around, short, long)
-        weight = min(ramp(move.size**2 / roughness, 8, 12), ramp(abs(move.z), 6, 7))
+        weight = min(ramp(move.size**2 / roughness, 8), ramp(move.z**2, 36))
         lag = int(np.ceil(duration(move))) + 1
         added = min(weight * missed, max(two_lags(by_clock(returns, 1), lag, lag + 1) - total, 0))
         total, share = total + added, missed and added / missed
@@ -322,7 +322,7 @@ def headline(times, logs, sizes=None, has_opening=False, has_closing=False, day_
 
     rate = variation(ordinary) / np.diff(seconds)[~is_aside].sum()
     market_seconds = day_seconds - (seconds[0] if has_opening and seconds[0] > 900 else 0)
-    bias = np.hypot(0.02, 0.15 * ramp(trend, 2, 3)) * rate * elapsed[-1]
+    bias = np.hypot(0.02, 0.15 * ramp(trend, 2)) * rate * elapsed[-1]
     sampling = sampling_variance(diffusive, instant, short, long, reach(short, long))
     error = min((sampling + of_moves + bias**2) ** 0.5 / total, 2)
     return total + rate * (market_seconds - elapsed[-1]), error, moves, np.exp(prices[[0, -1]])

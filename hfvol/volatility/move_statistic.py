@@ -23,10 +23,8 @@ from hfvol.runtime.kernels import kernel
 HORIZONS = 9  # of 1, 2, 4, ... 256 seconds
 SETTLING_SECONDS = 120.0  # what follows a move this soon belongs to it
 _WINDOW_SECONDS = 900.0
-_SWEEP_ALLOWANCE = 1.5  # a trade in a sweep moves the price more than the average trade
-# Trades count for at most so many times the move's seconds, and any move may have 30 seconds.
-_FLOOD_ALLOWANCE = 1.5
-_FLOOD_SECONDS = 30.0
+_BUSY_ALLOWANCE = 1.5  # a trade in a flood or a sweep moves the price more than the average one
+_FLOOD_SECONDS = 30.0  # a flood counts for no more than the move's seconds, or these
 
 
 class Background(NamedTuple):
@@ -86,11 +84,10 @@ def set_background(steps: Steps, sums: CalmSums, step: int, first: int, day: Bac
 @kernel
 def move_variance(background: Background, seconds: float, trades: int, sweep: int) -> float:
     """Of an ordinary return over so many seconds and trades, `sweep` of them in one step."""
-    per_trade = _SWEEP_ALLOWANCE * background.trade_variance
-    flood = min(
-        per_trade * trades, _FLOOD_ALLOWANCE * background.rate * max(seconds, _FLOOD_SECONDS)
-    )
-    return max(background.rate * seconds, flood, per_trade * sweep) + background.noise + 1e-30
+    per_trade = background.trade_variance
+    flood = min(per_trade * trades, background.rate * max(seconds, _FLOOD_SECONDS))
+    busy = _BUSY_ALLOWANCE * max(flood, per_trade * sweep)
+    return max(background.rate * seconds, busy) + background.noise + 1e-30
 
 
 @kernel

@@ -84,7 +84,7 @@ def measure_headline(
     seconds = tape.day_seconds - price.seconds[0] if opens_late else tape.day_seconds
     variance = variation.total + diffusive_rate * (seconds - price.span)
 
-    of_trend = _TREND_SHARE * ramp(variation.trend.statistic, _TREND_BY_CHANCE, CLEAR_TREND[0])
+    of_trend = _TREND_SHARE * ramp(variation.trend.statistic, _TREND_BY_CHANCE)
     bias = math.hypot(_LATE_SHARE, of_trend) * diffusive_rate * price.span
     error = math.sqrt(variation.error_variance() + bias**2) / variation.total
     step = price.span / len(ordinary)
@@ -120,7 +120,7 @@ def _doubts(tape: Tape, variation: Variation) -> list[Remark]:
         texts["motionless"] = (
             "The price moves only by prints that the market ignores, so the volatility is 0."
         )
-    if trend.statistic > CLEAR_TREND[0]:
+    if trend.statistic > CLEAR_TREND:
         texts["trend"] = (
             "The price trends for longer than the usual lags: doubled ones give a volatility "
             f"{math.expm1(trend.excess / 2):.0%} higher. The headline's lags and interval allow "

@@ -29,11 +29,13 @@ from hfvol.volatility.move_statistic import (
 
 HEADLINE_LEVEL = 0.01  # the default of jumps.level; the headline does not follow that setting
 LONGEST_JUMP = SETTLING_SECONDS  # a lasting move that takes longer is a drift
-_OPENING_SECONDS = 180  # a move this early has too little time before it to be judged by
-_LONGEST_MOVE = 300  # seconds
+_OPENING_SECONDS = (
+    SETTLING_SECONDS  # a move this early has too little time before it to be judged by
+)
+_LONGEST_MOVE = 2 ** (HORIZONS - 1)  # seconds: the test's longest horizon
 _EXTENT_POWER = 0.25  # a move goes on for as long as it keeps this share of its mean speed
 _CONFIRMED = 0.5  # of a move must show in the levels at its ends, and not in single steps alone
-_SOON_STEPS = 30  # a spike is over by then, though the level later may seem to keep some of it
+_SOON_STEPS = 2 * NEIGHBOURS  # a spike is over by then, whatever the level does later
 _UNDONE = 0.25  # a move that keeps less than this share of its size is a reversal
 _CLEAR_CHANGE = 2  # standard deviations
 _TESTS_PER_BREAK = 10  # a break's background is a rough one, so it has to stand out more
@@ -250,7 +252,7 @@ class _Search:
         return Background(*self._steps.backgrounds[step].tolist())
 
     def _after(self, step: int) -> Background:
-        """Of the next 3 minutes, from the first return over a lag that starts after `step`."""
+        """Of the next 2 minutes, from the first return over a lag that starts after `step`."""
         seconds, end = self._sums.seconds, len(self._is_taken) - 1
         first = min(step + self._lag, end)
         last = int(np.searchsorted(seconds, seconds[first] + _OPENING_SECONDS))

@@ -23,11 +23,10 @@ from hfvol.volatility.move_statistic import SETTLING_SECONDS
 
 _CLOCK_SHARE = 1 / 3  # of the estimate in clock time; the best mix against real midquotes
 _TICKS_PER_STEP = 4  # of that clock
-# Each pair is where a weight starts to rise from 0, and where it reaches 1.
-_CLEAR_RATIO = (8, 12)  # a move's square over the variance near it; a burst seldom gets over 8
-_CLEAR_STATISTIC = (6, 7)  # of the test for moves; ordinary real days stay under 6
-_TOO_SLOW_FOR_NEWS = (LONGEST_JUMP, 180)  # seconds
-CLEAR_TREND = (3, 5)  # the statistic of doubled lags; 1% of ordinary real days get over 3
+# A weight starts to rise at each of these; see `ramp`.
+_CLEAR_RATIO = 8  # a move's square over the variance near it; a burst seldom gets over this
+_CLEAR_STATISTIC = 6  # of the test for moves; the runs of ordinary real days stay under it
+CLEAR_TREND = 3  # the statistic of doubled lags; 1% of ordinary real days get over it
 _LONGEST_STRETCH = 16  # of the lags, which a slow adjustment of 15 s on a fast tape needs
 _FEWEST_LONG_LAGS = 20  # in a day
 
@@ -45,7 +44,7 @@ class Variation:
             usual = usual.times(2)
         self.trend = trend_in(self.ordinary, usual)
         room = len(self.ordinary) / (_FEWEST_LONG_LAGS * usual.long)
-        stretch = _LONGEST_STRETCH ** ramp(self.trend.statistic, *CLEAR_TREND)
+        stretch = _LONGEST_STRETCH ** ramp(self.trend.statistic, CLEAR_TREND)
         self.lags = usual.times(max(min(stretch, room), 1))
 
         self.total = self.of(price.returns)
@@ -81,10 +80,10 @@ class Variation:
         return two_lag_variance(self._by_clock(self.price.returns, 1), seconds, seconds + 1)
 
     def missed(self, move: Move) -> float:
-        """The part of a gradual jump's square that the lags do not count. A drift has none."""
+        """The part of a gradual jump's square that the lags miss. It fades out for a drift."""
         if not self._is_gradual(move) or move.kind not in ("trading", "drift"):
             return 0.0
-        is_news = 1 - ramp(move.duration(self.price), *_TOO_SLOW_FOR_NEWS)
+        is_news = 1 - ramp(move.duration(self.price), LONGEST_JUMP)
         return is_news and is_news * max(move.size**2 - self.counted(move), 0.0)
 
     def _is_gradual(self, move: Move) -> bool:
@@ -104,8 +103,8 @@ class Variation:
         both rightly on average, so adding their squares would count them twice.
         """
         return min(
-            ramp(move.size**2 / self._roughness(move), *_CLEAR_RATIO),
-            ramp(abs(move.statistic), *_CLEAR_STATISTIC),
+            ramp(move.size**2 / self._roughness(move), _CLEAR_RATIO),
+            ramp(move.statistic**2, _CLEAR_STATISTIC**2),
         )
 
     def _roughness(self, move: Move) -> float:
@@ -151,6 +150,6 @@ class Variation:
         return float(np.diff(self.price.seconds)[~self.is_aside].sum())
 
 
-def ramp(value: float, low: float, high: float) -> float:
-    """0 up to `low`, 1 from `high` on, and linear between them."""
-    return min(max((value - low) / (high - low), 0.0), 1.0)
+def ramp(value: float, start: float) -> float:
+    """0 up to `start`, 1 from one and a half times that on, and linear between them."""
+    return min(max(2 * (value / start - 1), 0.0), 1.0)
