@@ -11,7 +11,7 @@ import pytest
 import hfvol
 from hfvol import HfvolError
 from hfvol.sources import source, spool
-from hfvol.tables import text as delimited
+from hfvol.tables.files import text as delimited
 from hfvol.taq.calendar import previous_days
 
 from support import DAY, DEFAULTS, QUICK, ROOT, cleaned, table

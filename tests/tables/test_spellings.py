@@ -14,7 +14,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from hfvol.simulation.writing import WRITERS, in_layout
-from hfvol.tables import text as delimited
+from hfvol.tables.files import text as delimited
 
 from support import DAY, cleaned, session, simulated
 
