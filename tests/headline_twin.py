@@ -312,7 +312,7 @@ def headline(times, logs, sizes=None, has_opening=False, has_closing=False, day_
         around = ordinary[np.searchsorted(seconds, seconds[move.first] - 120) : move.settled - 1]
         wiggles = returns[own] - returns[own].mean()
         roughness = two_lags(wiggles, short, long) + two_lags(around, short, long)
-        weight = min(ramp(move.size**2 / roughness, 8), ramp(move.z**2, 36))
+        weight = min(ramp(move.size**2 / roughness, 8), ramp(move.z**2, 25))
         lag = int(np.ceil(duration(move))) + 1
         added = min(weight * missed, max(two_lags(by_clock(returns, 1), lag, lag + 1) - total, 0))
         total, share = total + added, missed and added / missed

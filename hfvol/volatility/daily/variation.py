@@ -25,7 +25,7 @@ _CLOCK_SHARE = 1 / 3  # of the estimate in clock time; the best mix against real
 _TICKS_PER_STEP = 4  # of that clock
 # A weight starts to rise at each of these; see `ramp`.
 _CLEAR_RATIO = 8  # a move's square over the variance near it; a burst seldom gets over this
-_CLEAR_STATISTIC = 6  # of the test for moves; the runs of ordinary real days stay under it
+_CLEAR_STATISTIC = 5  # of the test for moves: near its limit, so a move just listed adds nothing
 CLEAR_TREND = 3  # the statistic of doubled lags; 1% of ordinary real days get over it
 _LONGEST_STRETCH = 16  # of the lags, which a slow adjustment of 15 s on a fast tape needs
 _FEWEST_LONG_LAGS = 20  # in a day
