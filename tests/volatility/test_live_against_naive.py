@@ -27,10 +27,13 @@ def eventful_tape():
     rng = np.random.default_rng(0)
     gaps = rng.choice([0, 0.07, 0.61, 2.9], COUNT)
     returns = 1e-4 * np.sqrt(gaps) * rng.normal(size=COUNT)
-    gaps[380], returns[380] = 400, 0.02  # a halt, with a jump across it
+    gaps[180], returns[180] = 300, 0.004  # a halt, with a move that is ordinary for its length
+    gaps[380], returns[380] = 6000, 0.02  # so is this, but a halt counts for four minutes at most
+    gaps[470] = 280  # no halt, now that the day's steps are so far apart
     returns[520] = -0.03
     wild = 1e-4 * rng.normal(size=COUNT)
-    wild[[6, 150, 200]] += 0.005, 0.01, -0.002
+    wild[[6, 24, 150, 220]] += 0.005, 0.005, 0.01, -0.002
+    wild[45:140:7] += rng.uniform(5e-4, 2e-3, 14)  # on both sides of the band's edge
     wild[240:249] += 0.05  # the Huber price follows these far
     wild[320:325] -= 0.004
     return tape_of(7 + np.cumsum(gaps), 4 + np.cumsum(returns) + wild, closing_auction=False)
@@ -78,18 +81,23 @@ class NaiveSpot:
         self.linear, self.terms, self.jumps = linear_lag(TAPE, 3), [], []
         self.earlier = self.halted = self.jumped = 0
         self.variance = self.continuous = self.path = 0.0
+        self.clock = TAPE.seconds[1]
 
     def shape(self, trade):
         return SHAPE[min(int(TAPE.seconds[trade]), len(SHAPE) - 1)] if self.model else 1
 
+    def is_halt(self, trade):
+        mean_step = (TAPE.seconds[trade] - TAPE.seconds[0]) / (self.steps.state[0]["steps"] + 1)
+        return TAPE.gaps[trade] > max(240, 20 * mean_step)
+
     def take_price(self, trade, now):
-        is_halt = TAPE.gaps[trade] > 240
+        is_halt = self.is_halt(trade)
+        self.clock += 240 if is_halt else TAPE.gaps[trade]
         if is_halt or self.earlier < max(self.halted, self.jumped):
             level.leave_out_move(self.calm)
         for steps in (self.steps, self.calm):
             level.add_trade(steps, TAPE.nanoseconds[trade], TAPE.gaps[trade], self.robust[trade])
-        clock = TAPE.seconds[0] + np.minimum(TAPE.gaps[: trade + 1], 240).sum()
-        moves.follow_steps(self.watch, self.steps, self.calm, trade, clock)
+        moves.follow_steps(self.watch, self.steps, self.calm, trade, self.clock)
         if moves.has_moved(self.watch, self.robust[trade], self.medians[: trade + 15]):
             self.jumps += [now] * moves.note_alarm(self.watch)
             self.jumped = now + 14
@@ -97,7 +105,7 @@ class NaiveSpot:
 
     def take_return(self, trade, lag, offset):
         times, gap, shape = TAPE.nanoseconds, TAPE.gaps[trade], self.shape(trade)
-        if trade == 0 or gap > 240:
+        if trade == 0 or self.is_halt(trade):
             self.halted = trade + SETTLING
         old_enough = np.flatnonzero(times <= times[trade] - round(lag * 1e9))
         earlier = self.earlier = max([self.earlier, *old_enough[-1:]])
