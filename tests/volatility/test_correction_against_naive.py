@@ -128,6 +128,18 @@ def test_a_day_gets_as_many_paths_as_its_own_returns_need(simulated_trades):
     np.testing.assert_allclose(found[1:], exact * ratios, rtol=1e-4)
 
 
+def test_trades_beyond_the_grid_share_its_last_cell():
+    """A slow filter hardly moves within a short lag, and a tiny threshold makes any move large."""
+    tape = tape_of(np.repeat(np.arange(1.0, 5), 300), np.zeros(1200), closing_auction=False)
+    settings = load_settings(None, {"huber.half_life": 40, "correction.pooled_paths": 2})
+    correction = Correction.simulate(
+        tape, tape.log_prices, np.full(1200, 1e-3 * LEVEL), LEVEL, settings, [0.5]
+    )
+    linear, _, huber = correction.factors(0.5, earlier_trades(tape, 0.5))[:, tape.gaps > 0]
+    assert linear.min() > 2**9
+    np.testing.assert_allclose(huber / linear, correction.table["huber_0.5"][-1], rtol=1e-5)
+
+
 def test_the_papers_c_is_each_trades_own_ratio_of_sums():
     tape, settings = uneven_day()[0], settings_with(method="per_trade", paths=4)
     paths, earlier = simulated(settings, 4), earlier_trades(tape, LAG)
