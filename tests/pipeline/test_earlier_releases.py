@@ -13,15 +13,16 @@ import polars as pl
 import pytest
 
 import hfvol
+from hfvol.pipeline.stages.quotes import LIQUIDITY
 from hfvol.version import METHOD
 
 from support import DAY, ROOT, table
 
 DAILY = "2024-10-15"
-METHODS = {"807320b": 1, "b08d08d": 2, "fd5bd07": 3}
+OF_QUOTES = ("quotes", *LIQUIDITY.panel)
 
 
-@pytest.fixture(params=METHODS, autouse=True)
+@pytest.fixture(params=["807320b", "b08d08d", "fd5bd07"], autouse=True)
 def release(request):
     shutil.copytree(ROOT / "tests/stored" / request.param, ".", dirs_exist_ok=True)
     return request.param
@@ -36,16 +37,15 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("only", [None, "headline"])
-def test_daily_results_open_as_they_are(cli, release, only):
+def test_daily_results_open_as_they_are(cli, only):
     before = contents(f"out/SIM/{DAILY}")
     stored, old = json.loads(before[Path(f"out/SIM/{DAILY}/summary.json")]), run(DAILY, only=only)
-    texts = ("warnings", "notes")
+    texts = ("warnings", "notes", "kinds")
     assert {
         key: value for key, value in stored.items() if key not in texts
     }.items() <= old.summary.items()
-    is_earlier = METHODS[release] < METHOD
-    assert ("earlier method" in old.warnings[0]) == is_earlier
-    assert sorted(old.warnings[is_earlier:] + old.notes) == sorted(
+    assert "earlier method" in old.warnings[0]
+    assert sorted(old.warnings[1:] + old.notes) == sorted(
         stored["warnings"] + stored.get("notes", [])
     )
     assert all(text.startswith(("No earlier", "No full", "The data has no")) for text in old.notes)
@@ -58,13 +58,12 @@ def test_daily_results_open_as_they_are(cli, release, only):
     assert contents(f"out/SIM/{DAILY}") == before
 
 
-def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli, release):
-    is_earlier = METHODS[release] < METHOD
-    assert ("made by an earlier method" in cli("panel").err) == is_earlier
+def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli):
+    assert "made by an earlier method" in cli("panel").err
     earlier, new = pl.read_parquet("out/panel.parquet"), run(DAY)
     assert (new.summary["method"], new.summary["history"][-1]) == (METHOD, DAILY)
     assert sum("rough" in text for text in new.warnings) == 1
-    assert ("mixes methods" in cli("panel").err) == is_earlier
+    assert "mixes methods" in cli("panel").err
     panel = pl.read_parquet("out/panel.parquet")
     assert panel["settings"].n_unique() == 1
     assert panel["volatility"][:-1].equals(earlier["volatility"][:-1])
@@ -83,12 +82,13 @@ def test_the_panel_keeps_its_columns_in_their_places(cli, release, earlier):
     released = pl.read_parquet(ROOT / f"tests/stored/{earlier}/out/panel.parquet")
     cli("panel")
     panel = pl.read_parquet("out/panel.parquet")
-    assert panel.columns[: released.width] == released.columns[: panel.width]
+    kept = [name for name in released.columns if release == "fd5bd07" or name not in OF_QUOTES]
+    assert panel.columns[: len(kept)] == kept
     if release == earlier:
         assert panel.select(released.columns).drop("warnings").equals(released.drop("warnings"))
 
 
-def test_a_lost_summary_is_made_again_from_the_stored_tables(release):
+def test_a_lost_summary_is_made_again_from_the_stored_tables():
     """Their notes have the shape of the release that wrote them."""
     path = Path(f"out/SIM/{DAY}/summary.json")
     stored = json.loads(path.read_text())
@@ -97,10 +97,10 @@ def test_a_lost_summary_is_made_again_from_the_stored_tables(release):
     for key in ("trades", "dropped", "outliers", "outlier_share"):
         assert summary[key] == stored[key], key
     assert summary["noise"]["psi_bp"] == pytest.approx(stored["noise"]["psi_bp"], rel=1e-9)
-    if METHODS[release] == METHOD:
-        assert (stored | {"checksum": 0, "version": 0}).items() <= (
-            summary | {"checksum": 0, "version": 0}
-        ).items()
+    assert summary["classical"]["trades"]["rv5"] == pytest.approx(
+        stored["classical"]["trades"]["rv5"]
+    )
+    assert summary.get("effective_spread") == stored.get("effective_spread")
 
 
 def test_the_same_trades_outdate_nothing_and_corrected_ones_outdate_the_next_day():

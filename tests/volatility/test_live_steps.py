@@ -23,11 +23,12 @@ def add_trades(steps, nanoseconds, log_prices, left_out=None):
 
 
 def steps_of(nanoseconds):
-    """Each trade's step: its quarter of a second, or its dozen among whole-second stamps."""
-    slots = []
+    """Each trade's step: a quarter of a second from a trade on, or a dozen in a whole second."""
+    slots, start, before = [], -SECOND, nanoseconds[0]
     for time, same in itertools.groupby(nanoseconds):
-        ranks = range(len(list(same)))
-        slots += [4 * time // SECOND + (time % SECOND == 0) * min(rank // 12, 3) for rank in ranks]
+        start = time if time - start >= SECOND / 4 else start
+        is_whole_second, before = time > before and (time - before) % SECOND == 0, time
+        slots += [start + is_whole_second * min(rank // 12, 3) for rank, _ in enumerate(same)]
     return np.unique(slots, return_inverse=True)[1]
 
 

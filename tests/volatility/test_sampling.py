@@ -26,11 +26,16 @@ def test_the_returns_start_from_the_first_trade(times, prices, growth, trades, v
     assert (found["trades"].tolist(), found["volume"].tolist()) == (trades, volume)
 
 
-def test_each_trade_has_its_steps_price_and_an_end_keeps_its_own_unless_it_is_wild():
+def test_each_trade_has_its_steps_price_between_the_robust_open_and_close():
     price = SimpleNamespace(
-        first_trades=np.array([0, 0, 2, 5]),
-        log_prices=np.array([10.0, 20, 30, 40]),
-        wild=np.arange(6) == 0,
+        first_trades=np.array([1, 1, 3, 6]), log_prices=np.array([10.0, 20, 30, 40])
     )
-    found = robust_at_trades(tape_of(range(6), [1, 2, 3, 4, 5, 6]), price)
-    assert found.tolist() == [10, 20, 30, 30, 30, 6]
+    found = robust_at_trades(tape_of(range(7), range(7)), price)
+    np.testing.assert_equal(found, [np.nan, 10, 20, 30, 30, 30, 40])
+
+
+def test_there_is_no_price_before_the_opening_trade():
+    log_prices, grid = np.log([np.nan, 3, 5, 7]), np.array([0, 10, 20, 30])
+    found = on_grid(np.array([0, 12, 15, 25]), log_prices, np.ones(4), grid)
+    np.testing.assert_allclose(found["price"], [np.nan, np.nan, 5, 7])
+    np.testing.assert_allclose(np.exp(found["log_return"]), [np.nan, np.nan, 5 / 3, 7 / 5])

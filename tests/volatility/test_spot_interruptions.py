@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hfvol.settings import load_settings
+from hfvol.volatility.daily.moves import Move
 from hfvol.volatility.spot import path as spot
 from hfvol.volatility.spot.interruptions import Interruptions
 
@@ -18,10 +19,16 @@ RNG = np.random.default_rng(0)
 TAPE = tape_of(3 + np.cumsum(RNG.choice([0, 0.13, 1.07, 7.3], COUNT)), np.zeros(COUNT))
 HUBER, LINEAR, REFERENCE = RNG.lognormal(size=(3, COUNT)) * TAPE.gaps
 # Each step of the robust price has three trades.
-HALT = SimpleNamespace(first=50, last=51, size=9.0, kind="halt", clarity=0)
-DRIFT = SimpleNamespace(first=90, last=98, size=30.0, kind="trading", clarity=0.6)
-SMALL = SimpleNamespace(first=120, last=123, size=0.1, kind="trading", clarity=1)
-REVERSAL = SimpleNamespace(first=196, last=199, size=20.0, kind="reversal", clarity=0)
+HALT, GRADUAL, SMALL, REVERSAL = (
+    Move(first, last, last + 1, size, statistic=9, kind=kind)
+    for first, last, size, kind in (
+        (50, 51, 9.0, "halt"),
+        (90, 98, 30.0, "trading"),
+        (120, 123, 0.1, "trading"),
+        (196, 199, 20.0, "reversal"),
+    )
+)
+SHARES_ADDED = {GRADUAL: 0.6, SMALL: 1}  # of what the headline's lags miss
 SPANS = {
     "breaks": [(3, 3), (153, 153)],
     "wild runs": [(0, 1), (158, 160), (273, 275), (438, 440), (439, 441)],
@@ -38,10 +45,13 @@ def interruptions_at(lag):
         breaks=np.isin(np.arange(199), [0, 50]),
     )
     variation = SimpleNamespace(
-        price=price, moves=[HALT, DRIFT, SMALL, REVERSAL], clarity=lambda move: move.clarity
+        price=price,
+        moves=[HALT, GRADUAL, SMALL, REVERSAL],
+        added={move: 7 * share for move, share in SHARES_ADDED.items()},
+        missed=lambda move: 7,
     )
     outliers = 1 * np.isin(trades, [30, 520])
-    return Interruptions(TAPE, variation, outliers, [HALT, DRIFT, REVERSAL], lag, SETTLING / 4)
+    return Interruptions(TAPE, variation, outliers, [HALT, GRADUAL, REVERSAL], lag, SETTLING / 4)
 
 
 def naive_without(z, spans, lag):
@@ -63,11 +73,11 @@ def naive_without(z, spans, lag):
 
 
 def naive_with_whole_moves(z, lag):
-    for move in (DRIFT, SMALL):
+    for move, share in SHARES_ADDED.items():
         counted = np.sum(z - naive_without(z, [(3 * move.first, 3 * move.last + 3)], lag))
         is_during = np.isin(np.arange(COUNT), range(3 * move.first + 4, 3 * move.last + 1))
         shares = TAPE.gaps * is_during / TAPE.gaps[is_during].sum()
-        z = z + move.clarity * max(move.size**2 - counted, 0) * shares
+        z = z + share * max(move.size**2 - counted, 0) * shares
     return z
 
 
