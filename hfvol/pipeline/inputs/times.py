@@ -137,7 +137,7 @@ def _is_pandas(times: Any) -> bool:
 def _is_arrow(times: Any) -> bool:
     """An Arrow array, or a pandas column that holds one. NumPy would lose their zone."""
     if _is_pandas(times):
-        return hasattr(times.dtype, "pyarrow_dtype") and hasattr(times, "array")
+        return hasattr(times.dtype, "pyarrow_dtype")
     return type(times).__module__.startswith("pyarrow")
 
 

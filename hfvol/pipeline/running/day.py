@@ -167,7 +167,8 @@ def _new_summary(
         stages = freshness.stages_to_renew(stored, stages)
         kept = set(freshness.parts_to_keep(stored, stages)) - set(stages if force else ())
         parts = {name: StagePart.of_summary(STAGES[name], stored) for name in kept}
-        left_out = {*stored.stages, *([] if force else stored.about.stages_left_out)}
+        is_all_forced = force and set(stored.stages) <= set(stages)  # which starts afresh
+        left_out = {*stored.stages, *([] if is_all_forced else stored.about.stages_left_out)}
         left_out -= {*kept, *stages, *freshness.dropped_from(stored)}
     new = [name for name in stages if name not in parts]
     wanted = [*new, *_kept_tables(runner, stages), *holding]
