@@ -1,6 +1,6 @@
 """Any way in, the same numbers: `measure` and `Live` read a time as `run` reads it in a frame."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import hfvol
+from hfvol.pipeline.inputs.times import WallClock
 
 MARKETS = {
     "New York in summer": (date(2024, 10, 16), "America/New_York", 34_200, {}),
@@ -41,6 +42,7 @@ FORMS = {
     "chunked arrow with a zone": lambda local, zoned: pa.chunked_array([zoned.to_arrow()]),
     "arrow in pandas": lambda local, zoned: as_arrow_column(local),
     "arrow in pandas with a zone": lambda local, zoned: as_arrow_column(zoned),
+    "arrow in a pandas index": lambda local, zoned: pd.Index(as_arrow_column(zoned)),
     "datetimes": lambda local, zoned: local.to_list(),
     "datetimes with a zone": lambda local, zoned: zoned.to_list(),
     "nanoseconds": lambda local, zoned: zoned.dt.epoch("ns").to_numpy(),
@@ -97,3 +99,19 @@ def test_a_missing_time_is_refused_or_counted(market, form):
     live = hfvol.Live(day, "X", settings=settings)
     live.update(times, trades["price"])
     assert (live.trades, live.counts["hours"]) == (399, 1)
+
+
+def test_arrow_in_pandas_is_not_read_time_by_time(market, monkeypatch):
+    """That would give the same times, a hundred times more slowly."""
+    _, settings, trades, zoned, stored = market
+    monkeypatch.setattr(WallClock, "_of_datetimes", None)
+    times = as_arrow_column(zoned)
+    measured = hfvol.measure(times, trades["price"], only="headline", settings=settings)
+    assert measured.volatility == stored.volatility
+
+
+@pytest.mark.parametrize("times", [["noon", "later"], [{}, 5], [datetime(2024, 10, 16, 12), 5]])
+def test_what_is_no_time_is_a_wrong_call(times):
+    for read in (hfvol.measure, hfvol.Live("2024-10-16", "X").update):
+        with pytest.raises(hfvol.UsageError, match="must be a datetime"):
+            read(times, [1.0, 2.0])

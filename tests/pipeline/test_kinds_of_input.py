@@ -94,6 +94,8 @@ def test_after_a_correction_fewer_stages_renew_what_they_can_and_name_the_rest(c
     assert row["hill_index"] is None and "spot, direction, noise" in row["warnings"]
     assert row.get("effective_spread") == (fresh["effective_spread"] if keep == "all" else None)
     assert ("liquidity are out of date" in row["warnings"]) == (keep == "daily")
+    assert bool(run().summary["stages_left_out"]) == (keep == "daily")
+    assert run(force=True).summary["stages_left_out"] == []
     assert run(quotes="quotes").summary == fresh
 
 
