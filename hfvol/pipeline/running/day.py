@@ -127,9 +127,10 @@ def _update(
         freshness.recipe(name)
     with runner.locked(day):
         stored = stored_summary(store)
-        is_all_forced = force and stored and set(stored.stages) <= set(stages)
-        if stored and freshness.is_current(stored, stages) and not is_all_forced:
-            tables = runner.update(day, [*_kept_tables(runner, stages), *holding], force=force)
+        if stored and force and set(stored.stages) <= set(choice.names):  # it starts afresh
+            stored = Summary(stored.record | {"stages_left_out": []})
+        if stored and not force and freshness.is_current(stored, stages):
+            tables = runner.update(day, [*_kept_tables(runner, stages), *holding])
             summary = stored
         else:
             summary, tables = _new_summary(runner, freshness, stored, stages, force, holding)
@@ -167,8 +168,7 @@ def _new_summary(
         stages = freshness.stages_to_renew(stored, stages)
         kept = set(freshness.parts_to_keep(stored, stages)) - set(stages if force else ())
         parts = {name: StagePart.of_summary(STAGES[name], stored) for name in kept}
-        is_all_forced = force and set(stored.stages) <= set(stages)  # which starts afresh
-        left_out = {*stored.stages, *([] if is_all_forced else stored.about.stages_left_out)}
+        left_out = {*stored.stages, *stored.about.stages_left_out}
         left_out -= {*kept, *stages, *freshness.dropped_from(stored)}
     new = [name for name in stages if name not in parts]
     wanted = [*new, *_kept_tables(runner, stages), *holding]
