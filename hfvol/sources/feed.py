@@ -117,8 +117,11 @@ class Feed:
             self._unfinished = b""
         lines += end
         if lines and self._is_restarted:
-            lines = lines.removeprefix(b"".join(_each_line(self._head)[:-1]))
-            self._is_restarted = False
+            header, self._is_restarted = b"".join(_each_line(self._head)[:-1]), False
+            if lines.startswith(header):
+                lines = lines.removeprefix(header)
+            elif self._has_header(lines):  # the new file has other columns, or another order
+                self._reader, self._sample = None, b""
         if not lines or self._reader is None:
             return self._start(lines) if lines else []
         if self._sample.count(b"\n") < _LINES_TO_SETTLE:  # a few rows may not show their kind
@@ -139,6 +142,12 @@ class Feed:
         if self._unfinished.strip():
             self._unreadable(1, "the last line has no end, and may be half written")
         return self._start(b"", is_all=True) if self._reader is None and self._sample else []
+
+    def _has_header(self, lines: bytes) -> bool:
+        try:
+            return TradeReader.is_header(self._table(lines).columns, self._settings.columns)
+        except HfvolError:
+            return False
 
     def _plain(self, data: bytes) -> bytes:
         """Any line end becomes a line feed, and UTF-16 becomes UTF-8."""
