@@ -1,5 +1,6 @@
 """A result from arrays, from a file whose contents are not known, and as a grid of prices."""
 
+import gc
 import json
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 from scipy import stats
 
 import hfvol
+from hfvol.pipeline.storage.provenance import Table
 from hfvol.volatility.daily.classical import realized_moment
 
 from support import DAY, QUICK, QUICK_FLAGS, frame_of, table, write_days
@@ -45,6 +47,19 @@ def test_every_form_gives_the_headline_of_run_and_writes_nothing(form):
     found = hfvol.measure(*IN_HAND[form], day=day, only="headline")
     assert not list(Path().iterdir()) and found.folder is None
     assert found.volatility == hfvol.run(data=TRADES, only="headline").volatility
+
+
+def test_a_day_in_memory_is_freed_at_once_and_not_by_the_collector():
+    """Commands collect seldom, so a study of a thousand days would otherwise hold them all."""
+    hfvol.measure(table(), settings=QUICK)  # loading the kernels leaves cycles of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(thing) is Table for thing in gc.get_objects())
+        hfvol.measure(table(), settings=QUICK)
+        assert sum(type(thing) is Table for thing in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_all_tables_are_those_of_run_without_history():

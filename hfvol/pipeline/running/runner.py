@@ -1,6 +1,7 @@
 """The one executor: it computes what `freshness` finds missing, in a store of any sort."""
 
 import time
+import weakref
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -64,7 +65,9 @@ class Runner:
         return found
 
     def _take(self, day: date, inputs: DayInputs) -> Freshness:
-        store, of_history = self.store.day(self.ticker, day), partial(self._of_history, day)
+        # With a strong reference the two would keep a day in memory until the next full collection.
+        of_history = partial(Runner._of_history, weakref.proxy(self), day)
+        store = self.store.day(self.ticker, day)
         self._days[day] = Freshness(self.ticker, day, inputs, self.settings, store, of_history)
         return self.freshness(day)
 
