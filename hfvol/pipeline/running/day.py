@@ -34,6 +34,7 @@ from hfvol.pipeline.stages import (
 )
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
 from hfvol.pipeline.stages.day_tables import DayTables, notes_of
+from hfvol.pipeline.stages.definition import Raw
 from hfvol.pipeline.stages.headline import HEADLINE
 from hfvol.pipeline.stages.price_filters import MEDIAN, SCALE
 from hfvol.pipeline.storage.store import Store
@@ -104,11 +105,13 @@ def _require_inputs(freshness: Freshness, skipped: Collection[str]) -> None:
             continue
         for kind in optional_kinds(name, freshness.settings):
             if kind not in freshness.inputs.lacking:
-                raise _no_input(freshness, kind.name, f"Name them with --{kind.option} PATH.")
+                raise _no_input(freshness, kind)
 
 
-def _no_input(freshness: Freshness, kind: str, cause: str) -> HfvolError:
-    return HfvolError(f"There are no {kind} of {freshness.ticker} on {freshness.day}. {cause}")
+def _no_input(freshness: Freshness, kind: Raw) -> HfvolError:
+    cure = f"Name them with --{kind.option} PATH, or with {kind.option}= in `hfvol.run`."
+    cause = freshness.inputs.lacking.get(kind, cure)
+    return HfvolError(f"There are no {kind.name} of {freshness.ticker} on {freshness.day}. {cause}")
 
 
 def _update(
@@ -214,8 +217,7 @@ def run_stage(
             freshness = runner.request_without_trades(day)
         for kind in optional_kinds(name, settings):
             if name not in freshness.available(with_inputs([name], settings)):
-                cause = freshness.inputs.lacking.get(kind, f"Name them with --{kind.option} PATH.")
-                raise _no_input(freshness, kind.name, cause)
+                raise _no_input(freshness, kind)
         runner.update(day, [other for other in reading if other != name])
         computed = runner.run_alone(day, name, force=force)
     table = freshness.table(name)
