@@ -7,7 +7,10 @@ import polars as pl
 import pytest
 
 import hfvol
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.inputs.presence import absence_warning
 from hfvol.pipeline.stages import STAGE_OF_COLUMN
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.taq.calendar import previous_days
 
 from support import DAY, DEFAULTS, TINY, TINY_FLAGS, quoted_tables, write_days
@@ -66,3 +69,43 @@ def test_a_stage_takes_them_from_its_own_input_and_says_what_it_does_not_read(cl
     assert "does not read --data" in cli("median", "--data", "trades.csv").err
     midpoints = ["--set", "input.price=midpoint", "--data", "quotes.csv", "--quotes", "other.csv"]
     assert "other.csv is not read" in cli("clean", *midpoints).err
+
+
+@pytest.mark.parametrize(
+    ("present", "days", "said"),
+    [
+        ({"A": DAYS, "B": DAYS}, DAYS, None),
+        ({"A": [DAY], "B": []}, [DAY], f"B on {DAY}"),
+        ({"A": [DAY], "B": []}, DAYS, f"A on 1, B on 2 of the 2 days from {DAYS[0]} to {DAY}"),
+        (
+            {name: [] for name in "ABCDEFGHIJ"},
+            [DAY],
+            f"A, B, C, D, E, F, G, H and 2 more tickers on {DAY}",
+        ),
+    ],
+)
+def test_the_ticker_days_without_data_are_said_in_one_line(present, days, said):
+    assert absence_warning(present, days) == ([f"There is no data for {said}."] if said else [])
+
+
+def test_a_span_is_narrowed_to_the_trading_days_and_tickers_that_the_data_has(tmp_path):
+    data, store = write_days(tmp_path / "trades", DAYS, ["A", "B"], trades=60), FolderStore("out")
+    (data / f"B_{DAYS[0]}.csv").unlink()
+    for choice, expected in (
+        (Choice(), (["A", "B"], DAYS)),
+        (Choice(["b"]), (["B"], [DAY])),
+        (Choice(last=DAYS[0]), (["A"], DAYS[:1])),
+        (Choice(first=DAY), (["A", "B"], [DAY])),
+        (Choice(day=DAYS[0]), (["A"], DAYS[:1])),
+    ):
+        assert choice.resolve(data, store, DEFAULTS) == expected
+    for choice, message in (
+        (Choice(["C"]), "no such trading day. It has A, B on"),
+        (Choice(day=DAY, first=DAY), "either --day, or a range"),
+    ):
+        with pytest.raises(hfvol.HfvolError, match=message):
+            choice.resolve(data, store, DEFAULTS)
+    with pytest.raises(hfvol.UsageError, match="Choose a ticker: there are A, B"):
+        Choice().resolve_ticker(data, store, DEFAULTS)
+    with pytest.raises(hfvol.UsageError, match="Name your trades with --data"):
+        Choice().resolve(None, store, DEFAULTS)

@@ -1,0 +1,94 @@
+"""A batch's account of its tasks, with workers that run in this process and fail on request."""
+
+from concurrent.futures import CancelledError, Future
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import hfvol
+from hfvol.pipeline.running import batch
+from hfvol.pipeline.stages import choose_stages
+from hfvol.runtime.progress import silent
+from hfvol.settings import load_settings
+
+from histories import DAYS, put_file, quotes_text, trades_text
+from support import DEFAULTS
+
+HEADLINE = choose_stages("headline", DEFAULTS)
+
+
+@pytest.fixture
+def faults(monkeypatch):
+    """The errors that the next tasks end with."""
+    errors = []
+
+    class Workers:
+        def __init__(self, count):
+            self.slots = count
+
+        def submit(self, function, *arguments):
+            future = Future()
+            if function is batch._task and errors:
+                future.set_exception(errors.pop())
+            else:
+                future.set_result(function(*arguments))
+            return future
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(batch, "LocalWorkers", Workers)
+    for day in DAYS[:2]:
+        put_file("trades", day, "first", trades_text)
+    return errors
+
+
+def run(data="trades", settings=DEFAULTS, stages=HEADLINE):
+    return batch.run_batch(["SIM"], DAYS[:3], data, Path("out"), settings, silent, stages=stages)
+
+
+def test_each_day_is_counted_once_and_a_shared_file_is_split_on_request(faults):
+    pl.read_csv("trades/*.csv", infer_schema=False).write_csv("all.csv")
+    hfvol.run(DAYS[0], data="all.csv", only="headline")
+    result = run("all.csv")
+    assert (result.computed, result.up_to_date, result.simulated, result.finished) == (1, 1, 2, 2)
+    assert (result.absent, result.with_warnings, result.unreadable) == ({"SIM": [DAYS[2]]}, 2, [])
+
+
+@pytest.mark.parametrize(
+    ("errors", "cause"),
+    [
+        ([BrokenProcessPool()] * 2, None),
+        ([BrokenProcessPool()] * 3, "Its worker was killed"),
+        ([OSError("gone")], "The cluster could not run it (OSError: gone)"),
+    ],
+)
+def test_a_killed_task_gets_three_attempts_and_the_next_day_goes_on(faults, errors, cause):
+    faults += errors
+    result = run()
+    assert (result.computed, len(result.failures), result.finished) == (
+        2 - bool(cause),
+        bool(cause),
+        2,
+    )
+    if cause:
+        assert cause in Path(f"out/failures/SIM_{DAYS[0]}.txt").read_text()
+
+
+def test_a_cancelled_task_stops_the_batch(faults):
+    faults.append(CancelledError())
+    with pytest.raises(hfvol.HfvolError, match="Rerun to resume"):
+        run()
+
+
+@pytest.mark.parametrize(("quoted_day", "fails"), [(DAYS[1], False), (DAYS[3], True)])
+def test_quotes_must_serve_at_least_one_day(faults, quoted_day, fails):
+    put_file("quotes", quoted_day, "first", quotes_text)
+    settings = load_settings(None, {"input.quotes": "quotes"})
+    result = run(settings=settings, stages=choose_stages("quotes", settings))
+    assert (result.computed, bool(result.unreadable)) == (2, fails)
+    Path("quotes").rename("moved")
+    with pytest.raises(hfvol.HfvolError, match="The quotes cannot be used"):
+        run(settings=settings, stages=choose_stages("quotes", settings))
