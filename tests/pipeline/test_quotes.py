@@ -257,6 +257,21 @@ def test_midpoints_that_move_more_than_the_trades_are_questioned():
     assert "beyond both errors" in day.warnings[-1]
 
 
+def test_a_trade_without_a_size_has_no_weight_unless_no_trade_has_one():
+    _, trades, quotes = tape()
+    size, is_blank = pl.col("SIZE"), pl.int_range(pl.len()) % 2 == 0
+
+    def spread(sizes):
+        day = liquidity(trades.with_columns(SIZE=sizes), quotes, out=None)
+        return day.summary["effective_spread"], "no_sizes" in day.summary["kinds"].values()
+
+    ones = pl.lit(1)
+    assert spread(pl.when(~is_blank).then(ones)) == spread(
+        pl.when(is_blank).then(0).otherwise(ones)
+    )
+    assert spread(size * None) == (spread(ones)[0], True)
+
+
 def test_too_many_quotes_are_refused():
     day = liquidity(*tape()[1:], settings={"input.max_quotes": 100})
     assert "input.max_quotes" in day.warnings[-1]
