@@ -1,6 +1,7 @@
 """Moves that take time: each is listed once, and counts once if it lasts."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -236,6 +237,35 @@ def test_a_run_of_prints_that_outlasts_the_running_median_is_one_reversal(length
     times, log_prices = day_with(np.zeros_like, 1)
     log_prices[5000 : 5000 + length] += 0.01
     assert [move.kind for move in variation_of(times, log_prices).moves] == ["reversal"]
+
+
+@pytest.mark.parametrize(("length", "kinds"), [(12, []), (24, ["reversal"])])
+def test_a_spike_of_too_few_trades_is_no_reversal_even_if_it_is_within_the_band(length, kinds):
+    times, log_prices = day_with(np.zeros_like, 1)
+    price = robust_price(tape_of(times, log_prices, closing_auction=False))
+    spiked = price.log_prices.copy()
+    first = np.searchsorted(price.first_trades, 5000)
+    spiked[first : np.searchsorted(price.first_trades, 5000 + length)] += 0.01
+    assert [move.kind for move in find_moves(replace(price, log_prices=spiked))] == kinds
+
+
+def test_the_move_out_of_an_auction_in_pieces_is_the_opens():
+    times, log_prices = day_with(np.zeros_like, 1)
+    times, log_prices = np.append(np.zeros(40), times + 1), np.append(np.full(40, 4.01), log_prices)
+    price = robust_price(tape_of(times, log_prices, closing_auction=False, opening_auction=True))
+    [move] = find_moves(price)
+    assert (move.kind, move.size) == ("open", pytest.approx(-0.01, rel=0.1))
+
+
+def test_midpoints_get_twice_the_lags_and_no_trend_gets_fewer_than_twenty_a_day():
+    times, log_prices = day_with(np.zeros_like, 1, trades=2500)
+    price = robust_price(tape_of(times, log_prices, closing_auction=False))
+    lags = Variation(replace(price, is_sluggish=True), []).lags
+    assert (lags.short, lags.long) == (4, 24)
+    smooth = np.convolve(price.log_prices, np.ones(60) / 60, "valid")
+    trending = replace(price, log_prices=np.pad(smooth, (59, 0), "edge"))
+    day = Variation(trending, [])
+    assert day.trend.statistic > 4.5 and day.lags.long == round(len(price.returns) / 20)
 
 
 def covers(truth):
