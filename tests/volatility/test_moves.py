@@ -11,7 +11,7 @@ import hfvol
 from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.volatility import move_statistic
 from hfvol.volatility.daily.headline import measure_headline
-from hfvol.volatility.daily.moves import find_moves
+from hfvol.volatility.daily.moves import Move, _Search, find_moves
 from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.daily.robust_price import robust_price
 from hfvol.volatility.daily.variation import Variation
@@ -122,6 +122,13 @@ def test_two_moves_are_two_and_a_huge_one_hides_no_other():
     times, log_prices = day_with(lambda progress: 0.2 * progress, 10)
     day = variation_of(times, log_prices - 0.005 * (times > START + 400))
     assert [move.size for move in day.moves] == pytest.approx([0.2, -0.005], rel=0.15)
+
+
+def test_the_second_search_bars_a_known_move_and_its_aftermath_and_nothing_before_it():
+    times, log_prices = day_with(np.zeros_like, 1)
+    price = robust_price(tape_of(times, log_prices, closing_auction=False))
+    known = Move(5000, 5001, 5050, 0.2, 99, "trading")
+    assert np.flatnonzero(_Search(price, [known])._is_taken).tolist() == list(range(5001, 5050))
 
 
 def test_a_flash_crash_is_a_reversal_outside_the_jump_variance():
