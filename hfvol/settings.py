@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
@@ -305,16 +305,22 @@ def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
 
 def values_of(settings: Settings, *prefixes: str) -> dict[str, Any]:
     """The named settings and sections, or all, flat and as JSON would give them back."""
+    return msgspec.json.decode(_encoded_values(settings, prefixes), type=dict)
+
+
+@lru_cache(maxsize=256)  # every day asks for each stage's, several times
+def _encoded_values(settings: Settings, prefixes: tuple[str, ...]) -> bytes:
     sections = {prefix.partition(".")[0] for prefix in prefixes} or set(settings.__struct_fields__)
     used = {
         name: getattr(settings, name) for name in settings.__struct_fields__ if name in sections
     }
-    flat = flatten(msgspec.json.decode(msgspec.json.encode(used)))
-    return {
-        name: value
-        for name, value in flat.items()
-        if not prefixes or name in prefixes or name.partition(".")[0] in prefixes
-    }
+    return msgspec.json.encode(
+        {
+            name: value
+            for name, value in flatten(msgspec.to_builtins(used)).items()
+            if not prefixes or name in prefixes or name.partition(".")[0] in prefixes
+        }
+    )
 
 
 def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:

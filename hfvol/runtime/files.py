@@ -6,8 +6,8 @@ import re
 import shutil
 import socket
 import time
-import uuid
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,13 +21,14 @@ _ABANDONED_SECONDS = 7 * 86_400  # for a writer that cannot be asked, as on anot
 _MANY_FILES = 200
 _unfinished: set[Path] = set()
 _crowded: set[Path] = set()  # folders that are too long to go through for each file
+_just_emptied: deque[Path] = deque(maxlen=1)  # by `remove_leftovers`
 
 
 def temporary_beside(path: Path) -> Path:
     """A hidden name that says who is writing. What killed writers left in the folder is deleted."""
-    if path.parent not in _crowded:
+    if path.parent not in _crowded and path.parent not in _just_emptied:
         _remove_abandoned(path.parent)
-    return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:12]}.tmp")
+    return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{os.urandom(6).hex()}.tmp")
 
 
 def _remove_abandoned(folder: Path) -> None:
@@ -95,3 +96,4 @@ def remove_leftovers(folder: Path) -> None:
     """Delete what killed writers left. The caller must be the folder's only writer."""
     for path in folder.glob(".*.tmp"):
         path.unlink(missing_ok=True)
+    _just_emptied.append(folder)

@@ -43,6 +43,8 @@ class DayInputs:
 
 def stored_provenance(store: DayStore, tables: Collection[str] = _WITNESSES) -> Provenance | None:
     """That of the first of the tables which is there."""
+    if store.folder and not store.folder.exists():  # as for most days that a history looks for
+        return None
     for name in tables:
         with suppress(NotUsable):
             return store.table(name).provenance

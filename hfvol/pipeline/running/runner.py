@@ -16,7 +16,7 @@ from hfvol.pipeline.inputs.supply import DayInputs, Supply
 from hfvol.pipeline.results.marks import mark_out_of_date
 from hfvol.pipeline.results.summary import stored_summary
 from hfvol.pipeline.running.freshness import Freshness, meet_trades
-from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES, with_dependents
+from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
 from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.definition import Output, Stage
@@ -233,13 +233,14 @@ class Runner:
                     freshness.store.put_table(table.name, tables[table.name], compact=table.compact)
 
         pending = {stage.name: stage for stage in plan}
-        ends = {name for name in pending if with_dependents([name], settings) == [name]}
+        inputs = {name: stage.stages_used(settings) for name, stage in STAGES.items()}
+        ends = pending.keys() - {name for names in inputs.values() for name in names}
         with side_thread() as in_background:
             while pending:
                 ready = [
                     stage
                     for stage in pending.values()
-                    if pending.keys().isdisjoint(stage.stages_used(settings))
+                    if pending.keys().isdisjoint(inputs[stage.name])
                 ]
                 # A stage that no other needs runs aside, as long as the main thread has other work.
                 aside = [stage for stage in ready if stage.name in ends and pending.keys() - ends]

@@ -45,15 +45,15 @@ def notes_of(table: Table, stage: HasNotes[StageNotes]) -> StageNotes:
 
 def frame_of(columns: Mapping[str, Any]) -> pl.DataFrame:
     """With null for NaN. polars' own `fill_nan` plans a query, which takes longer than a stage."""
-    return pl.DataFrame(
-        [pl.Series(name, _as_array(values), nan_to_null=True) for name, values in columns.items()]
-    )
+    return pl.DataFrame([_as_series(name, values) for name, values in columns.items()])
 
 
-def _as_array(values: Any) -> Any:
-    return (
-        np.asarray(values) if isinstance(values, list) and isinstance(values[0], float) else values
-    )
+def _as_series(name: str, values: Any) -> pl.Series:
+    if isinstance(values, list) and isinstance(values[0], float):
+        return pl.Series(
+            name, [None if math.isnan(value) else value for value in values], pl.Float64
+        )
+    return pl.Series(name, values, nan_to_null=True)
 
 
 def _price_of(log_price: float) -> float:

@@ -26,7 +26,7 @@ class FolderDay(DayStore):
 
     def __init__(self, out: Path, ticker: str, day: date) -> None:
         self._out, self._name, self._day = out, folder_name(ticker), day
-        self.folder = out / self._name / str(day)
+        self.folder = out.joinpath(self._name, str(day))
         self._why_unlocked = ""
 
     def table(self, name: str) -> Table:
