@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 import polars as pl
@@ -230,14 +231,17 @@ def best_mixture(days: list[MixtureDay]) -> tuple[list[float], float]:
     count = len(days[0].numerators)
     start = np.full(count, 1 / count)
     unit = loss(start)
-    found = minimize(
-        lambda shares: loss(shares) / unit,
-        start,
-        method="SLSQP",
-        bounds=[(1e-6, 1)] * count,
-        constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
-        tol=1e-10,
-    )
+    with catch_warnings():
+        # SLSQP can pass a bound by a rounding error. SciPy clips the step, and old versions warn.
+        filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        found = minimize(
+            lambda shares: loss(shares) / unit,
+            start,
+            method="SLSQP",
+            bounds=[(1e-6, 1)] * count,
+            constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
+            tol=1e-10,
+        )
     thousandths = np.round(1000 * found.x)
     thousandths[thousandths.argmax()] += 1000 - thousandths.sum()
     return (thousandths / 1000).tolist(), loss(thousandths / 1000)
