@@ -74,6 +74,8 @@ class WallClock:
             series = pl.Series(array.tolist() if array.dtype.kind == "O" else array)
         except (TypeError, ValueError, OverflowError):
             raise _unreadable(array[0]) from None
+        if series.dtype.is_nested():
+            raise _unreadable(array[0])
         return self._of_series(series)
 
     def _of_datetimes(self, times: Any) -> Integers:
