@@ -19,6 +19,7 @@ from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.stages import (
     STAGE_OF,
     STAGES,
+    in_order,
     kind_of_prices,
     stage_reading,
     stages_on,
@@ -105,7 +106,7 @@ class Freshness:
         for stage in (STAGES[name] for name in stages):
             if stage.raw and not self.can_compute(stage) and not self._fixed(stage):
                 absent.update(stages_on(stage.raw, self.settings))
-        return [name for name in STAGES if name in stages and name not in absent]
+        return in_order(set(stages) - absent)
 
     @property
     def has_new_trades(self) -> bool:
