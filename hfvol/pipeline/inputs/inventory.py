@@ -149,13 +149,7 @@ class Choice:
         options: Mapping[str, Any] = {},
     ) -> tuple[str, date]:
         tickers, days = self.resolve(data, store, settings, progress, options=options)
-        choices = [
-            f"Choose a {what}: there are {some_of(found)}."
-            for what, found in (("ticker", tickers), ("day", days))
-            if len(found) > 1
-        ]
-        if choices:
-            raise UsageError(" ".join(choices))
+        _require_one_each(ticker=tickers, day=days)
         return tickers[0], days[0]
 
     def resolve_ticker(
@@ -163,8 +157,7 @@ class Choice:
     ) -> tuple[str, list[date]]:
         """One ticker, and its days."""
         tickers, days = self.resolve(data, store, settings, progress)
-        if len(tickers) > 1:
-            raise UsageError(f"Choose a ticker: there are {some_of(tickers)}.")
+        _require_one_each(ticker=tickers)
         return tickers[0], days
 
     def named_days(self, settings: Settings) -> list[date]:
@@ -176,6 +169,16 @@ class Choice:
         if self.first and self.last:
             return trading_days(parse_day(self.first), parse_day(self.last), settings.market)
         return []
+
+
+def _require_one_each(**candidates: list[Any]) -> None:
+    choices = [
+        f"Choose a {what}: there are {some_of(found)}."
+        for what, found in candidates.items()
+        if len(found) > 1
+    ]
+    if choices:
+        raise UsageError(" ".join(choices))
 
 
 def _ticker_days(
