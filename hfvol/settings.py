@@ -16,6 +16,7 @@ import msgspec
 from msgspec import Meta
 
 from hfvol.errors import UsageError
+from hfvol.runtime.clock import zone_and_hours
 from hfvol.runtime.exchanges import exchange_called, exchange_codes
 
 Positive = Annotated[float, Meta(ge=1e-9, le=1e9)]
@@ -24,11 +25,17 @@ Lag = Annotated[float, Meta(ge=0.001, le=86_400)]
 Seconds = Annotated[float, Meta(gt=0, le=3600)]
 Days = Annotated[int, Meta(ge=0, le=250)]
 TimeOfDay = Annotated[str, Meta(pattern=r"^(([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?)$")]
+_SPECIAL_HOURS = r"^\d{4}-\d\d-\d\d=[0-2]?\d:[0-5]\d-[0-2]?\d:[0-5]\d$"
 Method = Literal["exact", "stratified"]
 Auto = Literal["auto"]
 LATE_OPEN_SECONDS = 900  # an opening auction that comes later than this starts a shorter day
 # These values are left out of what is stored, which keeps the fingerprints of earlier releases.
-UNSTATED = {"input.price": "trades", "input.quote_rows": "auto"}
+UNSTATED = {"input.price": "trades", "input.quote_rows": "auto", "market.special_hours": []}
+# These decide which rows a file gives. The rows' digest stands for them in a fingerprint.
+_READING = (
+    "columns", "input.select", "input.date_format", "input.decimal_mark", "input.encoding",
+    "input.bad_rows",
+)  # fmt: skip
 _DAYS_PER_YEAR = {"24/7": 365, "all": 365, "24/5": 260}  # by market.exchange or market.calendar
 SPOT_LAGS = (1, 2, 5, 10, 20, 30, 60, 120, 300)  # in seconds; spot.lag="auto" is one of them
 
@@ -74,9 +81,14 @@ class Columns(Section, frozen=True):
     ask: str
     time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss", "yyyymmddhhmmss"]
     zone: str
+    epoch: Literal["utc", "local"]
 
     def __post_init__(self) -> None:
-        _require_zone(self.zone or "UTC", "columns.zone")
+        if not zone_and_hours(self.zone or "UTC"):
+            raise ValueError(
+                "columns.zone must be a zone such as Europe/London, or a clock such as "
+                f"America/New_York+7, not {self.zone!r}"
+            )
 
 
 class Market(Section, frozen=True):
@@ -88,6 +100,7 @@ class Market(Section, frozen=True):
     lunch_break: Annotated[str, Meta(pattern=r"^(\d\d?:[0-5]\d-\d\d?:[0-5]\d)?$")]
     half_day_close: TimeOfDay
     days_per_year: Annotated[float, Meta(ge=1, le=366)]
+    special_hours: tuple[Annotated[str, Meta(pattern=_SPECIAL_HOURS)], ...]
 
     def __post_init__(self) -> None:
         _require_zone(self.zone, "market.zone")
@@ -96,7 +109,8 @@ class Market(Section, frozen=True):
                 "market.close must be at least a minute after market.open, unless that is in the "
                 "afternoon or evening of the day before"
             )
-        if self.lunch and not self.opens < self.lunch[0] < self.lunch[1] < seconds_of(self.close):
+        hours = (0, 86_400) if self.exchange else (self.opens, seconds_of(self.close))
+        if self.lunch and not hours[0] < self.lunch[0] < self.lunch[1] < hours[1]:
             raise ValueError("market.lunch_break must lie within the trading hours")
 
     @property
@@ -297,10 +311,11 @@ def _take_exchange_zone(market: dict[str, Any]) -> None:
     if not (exchange := exchange_called(name)):
         known = ", ".join(exchange_codes())
         raise UsageError(f"The setting market.exchange cannot be {name!r}. Use one of {known}.")
-    for key in ("calendar", "zone", "open", "close", "lunch_break", "half_day_close"):
+    for key in ("calendar", "zone", "open", "close", "half_day_close"):
         if market[key] not in (defaults[key], exchange.zone):
             raise UsageError(
-                f"market.exchange brings its own hours. Set either it or market.{key}."
+                f"market.exchange brings its own hours. Set either it or market.{key}. For "
+                "one day's hours there is market.special_hours."
             )
     market |= {"exchange": name, "zone": exchange.zone}
 
@@ -336,6 +351,17 @@ def _encoded_values(settings: Settings, prefixes: tuple[str, ...]) -> bytes:
     )
 
 
+def changes_from_defaults(settings: Settings, *prefixes: str) -> dict[str, Any]:
+    """Those of `values_of` that differ from the defaults."""
+    defaults, values = values_of(_defaults(), *prefixes), values_of(settings, *prefixes)
+    return {name: value for name, value in values.items() if value != defaults[name]}
+
+
+def reading_settings(settings: Settings) -> dict[str, Any]:
+    """How the raw files are read, as far as that is not the default."""
+    return changes_from_defaults(settings, *_READING)
+
+
 def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
     """With stored values, as `values_of` gives them. Names that are no settings are passed over."""
     sections = msgspec.to_builtins(settings)
@@ -349,20 +375,13 @@ def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
 def flags_for(values: Mapping[str, Any]) -> str:
     """The shortest --config and --set options that give these stored values."""
 
-    wanted = UNSTATED | dict(values)
-    if "lags" in wanted:  # all that were in use, which as the signature's give the same again
-        wanted["signature.lags"] = wanted["lags"]
-
-    def typed(value: Any) -> str:
-        if isinstance(value, list):
-            return ",".join(map(str, value))
-        return str(value).lower() if isinstance(value, bool) else str(value)
+    wanted = as_settings(values)
 
     def flags(preset: str | None) -> list[str]:
         settings = load_settings(preset)
         usual = values_of(settings) | {"signature.lags": return_lags(settings)}
         changes = [
-            f"--set={name}={typed(value)}"
+            f"--set={name}={as_typed(value)}"
             for name, value in wanted.items()
             if usual.get(name, value) != value
         ]
@@ -370,6 +389,21 @@ def flags_for(values: Mapping[str, Any]) -> str:
 
     presets = [None, *sorted(path.stem for path in presets_folder().glob("*.toml"))]
     return shlex.join(flags(min(presets, key=lambda preset: len(flags(preset)))))
+
+
+def as_typed(value: Any) -> str:
+    """As it would follow `--set NAME=`."""
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def as_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored values under the names that a user can set."""
+    values = UNSTATED | dict(stored)
+    if "lags" in values:  # all that were in use, which as the signature's give the same again
+        values["signature.lags"] = values.pop("lags")
+    return values
 
 
 def agrees_with(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
@@ -383,12 +417,24 @@ def _read(config: str | os.PathLike[str]) -> dict[str, Any]:
     if not path.is_file():
         names = ", ".join(sorted(presets))
         raise UsageError(f"The config {config} is neither a file nor a preset ({names}).")
+    if path.suffix.lower() == ".json":
+        return _read_summary(path)
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         return tomllib.loads(raw.decode(encoding, errors="replace"))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    """The settings that made a day. Those that this release no longer has are passed over."""
+    try:
+        summary = msgspec.json.decode(path.read_bytes())
+        values = as_settings(summary["settings"] | summary.get("reading", {}))
+    except (msgspec.DecodeError, KeyError, TypeError):
+        raise UsageError(f"{path} is not a day's summary.json. A config is that or TOML.") from None
+    return {name: value for name, value in values.items() if name in values_of(_defaults())}
 
 
 def _assign(values: dict[str, Any], name: str, value: Any) -> None:

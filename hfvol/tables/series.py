@@ -23,8 +23,9 @@ from hfvol.tables.values.cells import (
     as_text,
     naming_the_file,
 )
+from hfvol.tables.values.clocks import TableClock
 from hfvol.tables.values.dates import DateReader
-from hfvol.tables.values.times import TimeReader, wall_clock
+from hfvol.tables.values.times import TimeReader
 
 _NUMBER = r"^[+-]?[\d.,]+([eE][+-]?\d+)?$"
 _DATE_NAMES = ("day", "date", "dt", "time", "datetime", "timestamp")
@@ -152,7 +153,7 @@ class SeriesFile:
     def times(self, name: str) -> pl.Series:
         """Datetimes for dates and times, and numbers for numbers."""
         with naming_the_file(self._table.name):
-            return self._complete(name, self._parse_times(self.cells(name)))
+            return self._complete(name, self._parse_times(name))
 
     def _complete(self, name: str, times: pl.Series) -> pl.Series:
         if times.has_nulls():
@@ -188,7 +189,16 @@ class SeriesFile:
                     frame = frame.with_columns(numbers.alias(cells.name))
         return frame
 
-    def _parse_times(self, cells: pl.Series) -> pl.Series:
+    def on_clock(
+        self, stamps: pl.DataFrame, names: list[str], zone: str, setting: str | None = None
+    ) -> pl.Series:
+        """The `stamps` from these columns of times and dates, on the wall clock of `zone`."""
+        headings, vendor = list(map(self.heading, names)), self._table.zone
+        clock = TableClock(zone, headings, self.frame.columns, setting=setting, vendor=vendor)
+        return clock.convert(stamps, self.frame[clock.zone_column] if clock.zone_column else None)
+
+    def _parse_times(self, name: str) -> pl.Series:
+        cells = self.cells(name)
         columns, dates = self.settings.columns, DateReader(self.settings.input.date_format)
         if cells.dtype == pl.Date:
             return cells
@@ -201,10 +211,11 @@ class SeriesFile:
                     return dates.read(text).cast(pl.Datetime("ns"))
                 whole = text.cast(pl.Int64, strict=False)
                 return self._numbers.read(text)[0] if whole.has_nulls() else whole
-        stamps = TimeReader(dates, columns.time_unit, need_seconds=False).read(cells)
+        reader = TimeReader(dates, columns.time_unit, need_seconds=False, epoch=columns.epoch)
+        stamps = reader.read(cells)
         if stamps["date"].is_null().all():
             stamps = stamps.with_columns(date=pl.lit(0, pl.Int64))
-        return wall_clock(stamps, columns.zone or "UTC", "UTC").cast(pl.Datetime("ns"))
+        return self.on_clock(stamps, [name], "UTC", columns.zone).cast(pl.Datetime("ns"))
 
     def _place(self, name: str) -> int:
         columns = self._table.columns

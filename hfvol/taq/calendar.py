@@ -79,6 +79,7 @@ def session_of(day: date, market: Market) -> Session:
         raise HfvolError(f"The market is closed on {day} ({reason}).{hint}")
     exchange = _exchange_of(market)
     hours = hours_of_year(exchange, day.year)[day] if exchange else _set_hours(day, market)
+    hours = _as_stated(hours, day, market)
     start = datetime.combine(day, time(), ZoneInfo(market.zone))
     ends = ((instant - midnight(day)) // SECOND for instant in (hours.open, hours.close - SECOND))
     offsets = {(start + timedelta(seconds=seconds)).utcoffset() for seconds in ends}
@@ -121,14 +122,19 @@ def _set_hours(day: date, market: Market) -> Hours:
         closes = min(closes, _half_day_close(day, occasion, market))
     if closes <= market.opens:
         raise HfvolError(f"{day} is a half day that closes before market.open. Choose another day.")
-    opening, closing, *lunch = (
-        midnight(day) + at * SECOND for at in (market.opens, closes, *market.lunch)
-    )
-    return Hours(
-        opening,
-        closing,
-        (lunch[0], min(lunch[1], closing)) if lunch and lunch[0] < closing else None,
-    )
+    return Hours(midnight(day) + market.opens * SECOND, midnight(day) + closes * SECOND, None)
+
+
+def _as_stated(hours: Hours, day: date, market: Market) -> Hours:
+    """With the lunch break and the day's special hours that the settings state."""
+    opening, closing, start = hours.open, hours.close, midnight(day)
+    for stated in (text for text in market.special_hours if text.startswith(str(day))):
+        opens, closes = map(seconds_of, stated.partition("=")[2].split("-"))
+        opening, closing = start + opens * SECOND - DAY * (opens >= closes), start + closes * SECOND
+    lunch = [start + at * SECOND for at in market.lunch] or hours.lunch_break
+    if not lunch or not opening < lunch[0] < closing:
+        return Hours(opening, closing, None)
+    return Hours(opening, closing, (lunch[0], min(lunch[1], closing)))
 
 
 def year_seconds(market: Market, day: date | None = None) -> float:

@@ -5,26 +5,22 @@ the likely cure.
 """
 
 from collections.abc import Mapping
-from datetime import datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 from hfvol.remarks import Remark
 from hfvol.runtime.arrays import Integers
 from hfvol.runtime.clock import SECOND
+from hfvol.tables.values.clocks import Clock
 from hfvol.taq.calendar import Session
+from hfvol.taq.raw_rows import RawRows
 
 LARGE_SHARE = 0.2  # of the rows
 OTHER_MARKETS = (
     "For currencies use --config fx, for crypto --config crypto, and for another exchange set "
     "market.exchange."
 )
-_OTHER_CLOCK = (
-    "Are the times in the right zone? If they name none and are not the market's, set "
-    "columns.zone. If local times are labelled as UTC, set market.zone=UTC."
-)
 # By rule: what the rows are, and the likely cure.
 _RULES = {
-    "hours": ("lie outside the trading hours", f"{_OTHER_CLOCK} {OTHER_MARKETS}"),
+    "hours": ("lie outside the trading hours", OTHER_MARKETS),
     "price": (
         "have no positive price",
         "Check columns.price, and that it holds prices and not their logs or changes.",
@@ -46,10 +42,6 @@ _RULES = {
         "If the print with an O is no auction, set clean.opening_minutes=0.",
     ),
 }
-_USUAL_ZONES = (
-    "UTC", "America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles",
-    "Europe/London", "Europe/Berlin", "Asia/Kolkata", "Asia/Shanghai", "Asia/Tokyo",
-)  # fmt: skip
 
 
 def left_out_warnings(
@@ -86,14 +78,13 @@ def shift_of_hours(outside: Integers, times: Integers, session: Session) -> int:
     return shift if abs(shift) > 1500 * SECOND and beyond.sum() > expected / 3 else 0
 
 
-def zone_cure(shift: int, session: Session) -> str:
-    """Empty unless one of the usual zones explains the shift."""
-    noon = datetime.combine(session.day, time(12))
-    for zone in _USUAL_ZONES if shift else ():
-        offset = (ZoneInfo(zone).utcoffset(noon) or timedelta()).total_seconds() * SECOND
-        if abs(offset - session.utc_offset - shift) < 600 * SECOND:
-            return (
-                f"Are the times in the right zone? They would fit with --set columns.zone={zone}. "
-                f"If local times are labelled as UTC, set market.zone=UTC. {OTHER_MARKETS}"
-            )
-    return ""
+def hours_cure(source: RawRows, shift: int, session: Session) -> str:
+    """For rows outside the hours, which seem `shift` nanoseconds late."""
+    if source.hours_cure:
+        return source.hours_cure
+    clock = source.clock or Clock(session.zone, "market")
+    zone = clock.that_fits(shift, session.day) if shift else None
+    cure = f"To make them fit, {clock.cure(zone)}." if zone else f"If not, {clock.cure()}."
+    if clock.basis == "values":
+        cure += " If local times are labelled as UTC, set market.zone=UTC."
+    return f"Are the times in the right zone ({clock})? {cure} {OTHER_MARKETS}"

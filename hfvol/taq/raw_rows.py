@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from hfvol.remarks import Remark
+from hfvol.tables.values.clocks import Clock
 
 Piece = Callable[[], pl.DataFrame]
+# These warnings can be cured without changing a row, so they are not stored with the cleaned rows.
+ABOUT_THE_FILES = ("brokers_clock", "unused_zone", "other_clock", "other_ticker")
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,7 @@ class RawRows:
     """What is known about the rows without holding them. `pieces` can fetch them in turn."""
 
     pieces: Callable[[], list[Piece]]
-    digest: str = ""  # equal for equal rows, in any layout
+    digest: str = ""  # equal for equal rows, in any layout; several files' are joined by +
     simulated: bool = False
     unreadable: int = 0  # rows
     unselected: int = 0  # rows of another kind, or that input.select leaves out
@@ -23,6 +26,8 @@ class RawRows:
     remarks: tuple[Remark, ...] = ()
     row_kind: str = ""  # of quotes: what each row said; see `row_kinds`
     hours_cure: str = ""  # for many rows outside the hours, if the settings would not cure that
+    clock: Clock | None = None  # that the times were read on
+    contract: str = ""  # the one that is measured, if the data tells contracts apart
 
     def read(self) -> pl.DataFrame:
         """All the rows at once."""

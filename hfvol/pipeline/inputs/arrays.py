@@ -16,6 +16,7 @@ from hfvol.tables.files.formats import frame_table
 from hfvol.tables.values.cells import SKIP_HINT
 from hfvol.taq.calendar import evening_before, session_of
 from hfvol.taq.raw_rows import RawRows
+from hfvol.taq.reading.contracts import one_contract, trading_by_contract
 from hfvol.taq.reading.reader import ANY_TICKER
 
 _NO_TICKER = "prices"
@@ -99,7 +100,11 @@ def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, 
         separators=tuple(reader.separators),
         remarks=tuple(remark for remark in reader.remarks if not remark.is_routine),
         row_kind=reader.row_kind,
+        clock=reader.times.clock,
     )
+    if "contract" in of_day.columns:
+        trading = trading_by_contract(of_day).rows()
+        raw = one_contract(raw, [{name: (count, volume) for name, count, volume in trading}])
     ticker = reader.spellings.get(tickers[0], tickers[0])
     return _NO_TICKER if ticker == ANY_TICKER else ticker, day, raw
 

@@ -1,8 +1,9 @@
 """A caller's trade times, as nanoseconds on the market's wall clock, for `measure` and `Live`.
 
 - A time with a zone is that instant.
-- NumPy's datetimes and numbers since 1970 are UTC, since polars and pandas give them so.
-- Any other datetime is the market's, and so are seconds since midnight.
+- Numbers since 1970 are UTC, unless columns.epoch is "local".
+- Any other time is on the clock that `TableClock` decides, with a series' name as its heading.
+- Where that would only be assumed, NumPy's datetimes are UTC, since polars and pandas give them so.
 - Text, durations and numbers in other units are read as a file's column of times is.
 """
 
@@ -18,8 +19,9 @@ from hfvol.runtime.arrays import Integers
 from hfvol.runtime.clock import DAY, EARLIEST_INSTANT, SECOND, midnight
 from hfvol.settings import Settings
 from hfvol.tables.values.cells import UnreadableColumn
+from hfvol.tables.values.clocks import TableClock
 from hfvol.tables.values.dates import DateReader, day_in_name
-from hfvol.tables.values.times import TimeReader, wall_clock
+from hfvol.tables.values.times import TimeReader
 from hfvol.taq.calendar import Session
 
 MISSING = -(2**62)
@@ -38,10 +40,13 @@ class WallClock:
         self._settings, self._day = settings, day or day_in_name(settings.columns.date)
         self._offset = session.utc_offset if session else None
         self.first_in_utc: int | None = None  # the first time that was taken for UTC unasked
+        self._clock = self._clock_for("")
+        self._epoch_is_utc = settings.columns.epoch == "utc"
+        self._has_short_cuts = self._epoch_is_utc and not settings.columns.zone
 
     def one(self, time: Any) -> int:
         """As `many`, with short cuts for what a live feed sends a million times."""
-        kind, offset = type(time), self._offset
+        kind, offset = type(time), self._offset if self._has_short_cuts else None
         if offset is not None and self.first_in_utc is not None:
             if (kind is int or kind is np.int64) and time > EARLIEST_INSTANT:
                 return int(time) + offset
@@ -53,6 +58,16 @@ class WallClock:
 
     def many(self, times: Any) -> Integers:
         """From a list, or a series of NumPy, polars, pandas or Arrow. An absent time is MISSING."""
+        self._clock = self._clock_for(str(getattr(times, "name", None) or ""))
+        try:
+            return self._of_any(times)
+        except UnreadableColumn as error:
+            raise UsageError(f"In the times, {error}") from None
+
+    def _clock_for(self, name: str) -> TableClock:
+        return TableClock(self._settings.market.zone, [name], setting=self._settings.columns.zone)
+
+    def _of_any(self, times: Any) -> Integers:
         if _is_arrow(times):
             times = pl.Series(times.array.__arrow_array__() if _is_pandas(times) else times)
         if isinstance(times, pl.Series):
@@ -62,10 +77,11 @@ class WallClock:
         array = np.asarray(times)
         if not array.size:
             return np.empty(0, np.int64)
-        if array.dtype.kind == "M" and _is_pandas(times):
-            return _nanoseconds(array)
-        if array.dtype.kind == "M" or (array.dtype.kind in "iu" and array.max() > EARLIEST_INSTANT):
-            return self._assumed_utc(_nanoseconds(array))
+        if array.dtype.kind == "M":
+            is_local = _is_pandas(times) or self._settings.columns.zone
+            return (self._of_local if is_local else self._assumed_utc)(_nanoseconds(array))
+        if array.dtype.kind in "iu" and array.max() > EARLIEST_INSTANT:
+            return self._of_epoch(_nanoseconds(array))
         if array.dtype.kind == "O" and any(isinstance(time, datetime) for time in array):
             return self._of_datetimes(array)
         if array.dtype.kind == "m":
@@ -82,37 +98,42 @@ class WallClock:
         """Python's or pandas', each with or without a zone."""
         written = np.array([_since_1970(time) for time in times], np.int64)
         has_zone = [getattr(time, "tzinfo", None) is not None for time in times]
-        return np.where(has_zone, self._of_utc(written), written)
+        return np.where(has_zone, self._of_utc(written), self._of_local(written))
 
     def _of_series(self, times: pl.Series) -> Integers:
         if isinstance(times.dtype, pl.Datetime):
             nanoseconds = _filled(times.cast(pl.Datetime("ns", times.dtype.time_zone)))
-            return self._of_utc(nanoseconds) if times.dtype.time_zone else nanoseconds
+            return (self._of_utc if times.dtype.time_zone else self._of_local)(nanoseconds)
         if times.null_count() == len(times):
             return np.full(len(times), MISSING)
         if times.dtype.is_integer() and (times > EARLIEST_INSTANT).any():
-            return self._assumed_utc(_filled(times))
+            return self._of_epoch(_filled(times))
         if times.dtype.is_numeric() and (times.fill_nan(0) <= DAY // SECOND).all():
             since_midnight = (times.cast(pl.Float64) * SECOND).round().cast(pl.Int64, strict=False)
-            return _filled(since_midnight + self._midnight())
+            return self._of_local(_filled(since_midnight + self._midnight()))
         return self._as_in_a_file(times)
 
     def _as_in_a_file(self, times: pl.Series) -> Integers:
-        try:
-            stamps = self._cells.read(times)
-        except UnreadableColumn as error:
-            raise UsageError(f"In the times, {error}") from None
+        stamps = self._cells.read(times)
         if stamps["clock"].null_count() == len(times):
             raise _unreadable(times.drop_nulls()[0])
         if (stamps["date"].is_null() & stamps["clock"].is_not_null()).any():
             stamps = stamps.with_columns(pl.col("date").fill_null(self._midnight()))
-        zone = self._settings.market.zone
-        return _filled(wall_clock(stamps, self._settings.columns.zone or zone, zone))
+        return _filled(self._clock.convert(stamps))
 
     @cached_property
     def _cells(self) -> TimeReader:
-        settings = self._settings
-        return TimeReader(DateReader(settings.input.date_format), settings.columns.time_unit)
+        dates, columns = DateReader(self._settings.input.date_format), self._settings.columns
+        return TimeReader(dates, columns.time_unit, epoch=columns.epoch)
+
+    def _of_local(self, written: Integers) -> Integers:
+        if self._clock.keeps_bare_times:
+            return written
+        times = pl.Series(written).replace(MISSING, None).cast(pl.Datetime("ns"))
+        return _filled(self._clock.convert(self._cells.read(times)))
+
+    def _of_epoch(self, counts: Integers) -> Integers:
+        return self._assumed_utc(counts) if self._epoch_is_utc else self._of_local(counts)
 
     def _midnight(self) -> int:
         if self._day is None:

@@ -23,8 +23,17 @@ _EXCEL_CURE = "Use the original download, without saving it from Excel."
 class TimeReader:
     """Reads the time column of one table, and remembers what its numbers count."""
 
-    def __init__(self, dates: DateReader, unit: str = "auto", *, need_seconds: bool = True) -> None:
+    def __init__(
+        self,
+        dates: DateReader,
+        unit: str = "auto",
+        *,
+        need_seconds: bool = True,
+        epoch: str = "utc",
+    ) -> None:
+        """`unit` and `epoch` are as the settings under [columns]."""
         self.dates, self.unit, self.need_seconds = dates, unit, need_seconds
+        self._is_utc, self.from_epoch = epoch == "utc", False  # whether they count from 1970
 
     def read(self, cells: pl.Series) -> pl.DataFrame:
         if isinstance(cells.dtype, pl.Datetime):
@@ -123,7 +132,8 @@ class TimeReader:
             return _clock_only(nanoseconds)
         if cells.dtype.is_float():  # a float holds an epoch time to a quarter of a microsecond
             nanoseconds = (nanoseconds + 500) // 1000 * 1000
-        return _instants(nanoseconds, zoned=True)
+        self.from_epoch = True
+        return _instants(nanoseconds, zoned=self._is_utc)
 
 
 def _whole_and_billionths(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -180,19 +190,3 @@ def _instants(nanoseconds: pl.Series, *, zoned: bool) -> pl.DataFrame:
         clock=pl.first() % DAY,
         offset=pl.lit(0 if zoned else None, pl.Int64),
     )
-
-
-def wall_clock(stamps: pl.DataFrame, written_zone: str, market_zone: str) -> pl.Series:
-    """Nanoseconds since 1970 on the market's clock. `written_zone` is for times with no offset."""
-    written = stamps["date"] + stamps["clock"]
-    zoned = stamps["offset"].is_not_null()
-    if written_zone == market_zone and not zoned.any():
-        return written
-    utc = written - stamps["offset"]
-    if not zoned.all():
-        located = written.cast(pl.Datetime("ns")).dt.replace_time_zone(
-            written_zone, ambiguous="earliest", non_existent="null"
-        )
-        utc = utc.zip_with(zoned, located.to_physical())
-    instants = utc.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(market_zone)
-    return instants.dt.replace_time_zone(None).to_physical()

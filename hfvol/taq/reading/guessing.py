@@ -13,8 +13,10 @@ from hfvol.runtime.clock import DAY, midnight
 from hfvol.settings import Settings
 from hfvol.tables.files.table import Table, simplified
 from hfvol.tables.values.cells import NumberReader, UnreadableColumn, as_text
+from hfvol.tables.values.clocks import wall_clock
 from hfvol.tables.values.dates import DateReader, day_in_name
-from hfvol.tables.values.times import COMPACT_STAMP, TimeReader, wall_clock
+from hfvol.tables.values.times import COMPACT_STAMP, TimeReader
+from hfvol.tables.values.zone_names import split_heading
 from hfvol.taq.calendar import previous_days, session_of
 from hfvol.taq.reading.layouts import names_a_last_price
 from hfvol.taq.reading.selection import holds_tickers
@@ -75,7 +77,7 @@ def advice(table: Table, cells: pl.DataFrame, known: dict[str, int], settings: S
                 stamps = stamps.with_columns(date=midnight(day))
             elif "date" not in found:
                 changes["columns.date"] = THE_DAY
-        if _fits_better_in_utc(stamps, settings):
+        if not split_heading(found["time"])[1] and _fits_better_in_utc(stamps, settings):
             changes["columns.zone"] = "UTC"
     numbers = {
         name: values

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import date
 from pathlib import PurePath
 
 import msgspec
@@ -14,6 +15,7 @@ from hfvol.tables.files.streams import WrongKindOfFile
 from hfvol.tables.files.table import Table, positions, simplified
 from hfvol.tables.values.cells import MISSING, as_text
 from hfvol.tables.values.dates import day_in_name
+from hfvol.tables.values.zone_names import split_heading
 from hfvol.taq.reading.selection import is_trade
 from hfvol.taq.tickers import polygon_symbol
 
@@ -111,6 +113,7 @@ class Layout:
     correction: Callable[[str], int | None] = taq_correction
     crosses: tuple[str, ...] = ()  # the events that are auctions
     zone: str = ""  # of times that name none
+    earlier_zone: tuple[date, str] | None = None  # before that day the vendor had this clock
     has_only_changes: bool | None = None  # an empty side of a quote stays; None if it is unknown
 
 
@@ -125,7 +128,7 @@ class Vocabulary:
 # Every layout falls back on these names, and a plain table has no others.
 OBVIOUS_NAMES = {
     "time": "dt datetime timestamp time tradetime ts tsevent transacttime times",
-    "date": "date tradedate day",
+    "date": "date tradedate day tradingday",
     "price": "price tradeprice px",
     "size": "size tradesize volume tradevolume quantity qty shares amount",
     "symbol": "symbol ticker sym ric security instrument instrumentid",
@@ -363,6 +366,10 @@ def places_of(
             places[role] = names.index(found)
         elif mapped.get(role) in positions(len(names)):
             places[role] = int(mapped[role]) - 1
+        elif role in ("time", "date"):  # as in timestamp_utc
+            bare = [split_heading(heading)[0] for heading in header]
+            if found := next((name for name in known if name in bare), None):
+                places[role] = bare.index(found)
     # Bloomberg without its codes, or as xbbg names its columns.
     if (
         vocabulary is TRADES

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from datetime import date
 from pathlib import PurePath
 from typing import Any
 
@@ -12,7 +13,6 @@ from hfvol.tables.files.table import positions, simplified
 from hfvol.tables.values.cells import MISSING
 from hfvol.taq.reading.layouts import LAYOUTS, OBVIOUS_NAMES, Layout, Vocabulary
 from hfvol.taq.reading.selection import is_trade
-from hfvol.taq.tickers import currency_pair
 
 _FIRM_CONDITIONS = set("ABHORW")
 _BAD_MODES = {4, 7, 9, 11, 13, 14, 15, 19, 20, 27, 28}  # of monthly TAQ
@@ -43,10 +43,6 @@ def _as_for_trades(name: str, **differences: Any) -> Layout:
     return dataclasses.replace(_OF_TRADES[name], **differences)
 
 
-def _as_a_pair(symbol: str) -> str:
-    return currency_pair(symbol) or symbol
-
-
 QUOTES = Vocabulary(
     _NAMES,
     (
@@ -75,20 +71,23 @@ QUOTES = Vocabulary(
             "Polygon's currencies",
             marks="participanttimestamp",
             columns={"time": f"{_NAMES['time']} participanttimestamp"},
-            symbol=_as_a_pair,
         ),
         Layout("Dukascopy", marks="gmttime", columns={"time": "gmttime"}, zone="UTC"),
         Layout("Dukascopy", marks="localtime", columns={"time": f"{_NAMES['time']} localtime"}),
-        # New York's winter time, all year.
+        # Its specification says UTC−5 all year, but its files show these clocks.
         Layout(
-            "HistData", marks="histdatatime", columns={"time": "histdatatime"}, zone="Etc/GMT+5"
+            "HistData",
+            marks="histdatatime",
+            columns={"time": "histdatatime"},
+            zone="Europe/London-5",
+            earlier_zone=(date(2018, 12, 16), "America/New_York"),
         ),
+        Layout("MetaTrader 5 through Python", marks="timemsc", columns={}),
         Layout(
             "TrueFX",
             marks="truefxtime",
             columns={"time": "truefxtime"},
             zone="UTC",
-            symbol=_as_a_pair,
         ),
     ),
 )
