@@ -11,7 +11,7 @@ from pathlib import Path
 from hfvol.errors import HfvolError
 from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.reading.reader import ANY_TICKER
-from hfvol.taq.tickers import lookup_key, ticker_of_folder
+from hfvol.taq.tickers import identity, ticker_of_folder
 
 # Marks a folder of TICKER/DAY.parquet files, where other tickers' folders need not be listed.
 SPLIT_MARKER = ".hfvol-trades"
@@ -23,7 +23,7 @@ class NoSuchData(HfvolError):
 
 
 class Discovery:
-    """`tickers` (as lookup keys) and `days` are what is wanted; None wants all."""
+    """`tickers` (as identities) and `days` are what is wanted; None wants all."""
 
     def __init__(self, tickers: Collection[str] | None, days: Collection[date] | None) -> None:
         self._tickers, self._days = tickers, days
@@ -59,7 +59,7 @@ class Discovery:
                 day = day_in_name(path.name) if path.name.startswith(_DAILY_TAQ) else None
                 files += [path] if self._may_hold(ANY_TICKER, day) else []
             elif is_split and path.is_dir() and _was_imported(path):
-                ticker = lookup_key(ticker_of_folder(path.name) or path.name)
+                ticker = identity(ticker_of_folder(path.name) or path.name)
                 inner = self._walk(path, ancestors) if self._may_hold(ticker, None) else []
                 files += [file for file in inner if self._may_hold(ticker, day_in_name(file.name))]
             elif path.is_dir() and path.resolve() not in ancestors:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import tempfile
 from collections import defaultdict
 from collections.abc import Collection
@@ -26,7 +27,7 @@ from hfvol.taq.calendar import evening_before
 from hfvol.taq.raw_rows import RawRows
 from hfvol.taq.reading.reader import ANY_TICKER, IMPORT_FORMAT, Reader
 from hfvol.taq.reading.trade_reader import TradeReader
-from hfvol.taq.tickers import folder_name, lookup_key, spelling, with_whole_root
+from hfvol.taq.tickers import folder_name, identity, spelling, stored_spellings
 
 
 @dataclass
@@ -41,8 +42,10 @@ class Imported:
 
 
 def split_path(folder: Path, ticker: str, day: date, kind: type[Reader]) -> Path:
+    """A day that is there under another spelling keeps its place, so that it never has two."""
     name = f"{day}.parquet" if kind is TradeReader else f"{day}.{kind.kind}.parquet"
-    return folder / folder_name(with_whole_root(ticker)) / name
+    paths = [folder / folder_name(spelled) / name for spelled in stored_spellings(identity(ticker))]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def import_files(
@@ -76,7 +79,7 @@ def import_files(
             used |= {str(member) for member, _ in source.entries()}
             seen |= {name: source.spelling_of(name) for name, _ in source.keys()}  # noqa: SIM118
             _split(source, folder, tickers, result, force)
-    if absent := [name for name in tickers or [] if not {lookup_key(name), ANY_TICKER} & set(seen)]:
+    if absent := [name for name in tickers or [] if not {identity(name), ANY_TICKER} & set(seen)]:
         result.warnings.append(f"The files have no {', '.join(absent)}.")
     if not (result.written or result.already_there or result.failures):
         names = sorted(seen.values())[:12]
@@ -153,7 +156,7 @@ def write_split(path: Path, ticker: str, source: Source, raw: RawRows) -> int:
     time = pl.col("time").cast(pl.Datetime("ns")).dt.replace_time_zone(zone, ambiguous="earliest")
     table = trades.select(
         time,
-        pl.lit(source.spelling_of(lookup_key(ticker))).alias("ticker"),
+        pl.lit(source.spelling_of(identity(ticker))).alias("ticker"),
         pl.exclude("time"),
     )
     stored = {
@@ -164,6 +167,7 @@ def write_split(path: Path, ticker: str, source: Source, raw: RawRows) -> int:
         "separators": raw.separators,
         "remarks": msgspec.to_builtins(raw.remarks),
         "row_kind": raw.row_kind,
+        "contract": raw.contract,
     }
     with replacing(path) as temporary:
         pq.write_table(

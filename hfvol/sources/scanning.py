@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import AbstractContextManager
 from datetime import date, timedelta
 from operator import attrgetter
@@ -21,7 +21,9 @@ from hfvol.sources.spool import Spool, runs_by_key
 from hfvol.tables.files.formats import open_table
 from hfvol.tables.files.streams import Member, WrongKindOfFile
 from hfvol.tables.files.table import Table
+from hfvol.tables.values.clocks import Clock
 from hfvol.tables.values.dates import day_in_name
+from hfvol.taq.reading.contracts import trading_by_contract
 from hfvol.taq.reading.reader import Reader
 from hfvol.taq.reading.row_times import NoDate
 
@@ -45,6 +47,9 @@ class CatalogueEntry(msgspec.Struct, frozen=True):
     layout: str
     row_kind: str
     unreadable_in_file: int  # rows, of all its ticker-days and of none
+    clock: Clock
+    contracts: dict[str, tuple[int, float]]  # each one's rows and volume, if the file names any
+    imported_contract: str  # the one that `hfvol import` kept
 
     @property
     def digest_with_counts(self) -> str:
@@ -108,6 +113,7 @@ def scan_table(
     problems: list[_Problem] = []
     unselected: Counter[Any] = Counter()
     of_another_kind: Counter[Any] = Counter()
+    contracts: dict[tuple[str, int], dict[str, tuple[int, float]]] = defaultdict(dict)
     spool.forget(table.name)
     for parsed in reader:
         chunk_totals = _totals(parsed.rows)
@@ -115,6 +121,11 @@ def scan_table(
         _refuse_too_many(totals.filter(wanted), table.name, kind.limit, settings)
         spool.add(table.name, parsed.rows.filter(wanted))
         problems += [_Problem(*row) for row in parsed.problems.rows()]
+        if "contract" in parsed.rows.columns:
+            trading = trading_by_contract(parsed.rows, "ticker", "day")
+            for ticker, number, name, rows, volume in trading.rows():
+                before = contracts[ticker, number].get(name, (0, 0.0))
+                contracts[ticker, number][name] = before[0] + rows, before[1] + volume
         others = parsed.rows.select("ticker", "day").filter(kind.is_of_another_kind(parsed.rows))
         if len(others):
             counts = others.group_by("ticker", "day").len().rows()
@@ -124,9 +135,9 @@ def scan_table(
         progress(Part(f"reading {table.name}: {count:,} rows", table.share_read()))
     problems.sort(key=attrgetter("line"))
     if (unselected or of_another_kind) and not count and not problems:
-        # Trades and quotes may share a layout, and a folder.
+        # It is not damaged: a folder may also hold quotes, or tickers that are not selected.
         rows = unselected.total() + of_another_kind.total()
-        raise (HfvolError if reader.selection_rules() else WrongKindOfFile)(
+        raise WrongKindOfFile(
             f"None of the {rows:,} rows of {table.name} is a {kind.kind[:-1]} that "
             "is selected. Check input.select, or ignore a misleading column with "
             "--set columns.event=none."
@@ -169,6 +180,9 @@ def scan_table(
                 layout=reader.layout.name,
                 row_kind=reader.row_kind,
                 unreadable_in_file=unreadable_in_file,
+                clock=reader.times.clock,
+                contracts=contracts[ticker, number],
+                imported_contract=reader.imported.get("contract", ""),
             )
         )
     return entries

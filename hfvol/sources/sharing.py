@@ -15,6 +15,7 @@ from typing import Any
 import polars as pl
 
 from hfvol.errors import HfvolError
+from hfvol.remarks import Remark
 from hfvol.runtime.files import replacing, temporary_beside
 from hfvol.runtime.progress import silent
 from hfvol.runtime.threads import thread_map
@@ -25,7 +26,7 @@ from hfvol.sources.source import Source
 from hfvol.sources.spool import OutOfSpace, Spool
 from hfvol.tables.files.streams import Member
 from hfvol.taq.raw_rows import Piece
-from hfvol.taq.tickers import lookup_key
+from hfvol.taq.tickers import identity
 
 _AT_ONCE = 8  # extracts in memory, which are written side by side
 Extract = tuple[CatalogueEntry, pl.DataFrame]
@@ -63,6 +64,7 @@ class SharedSource(Source):
     ) -> None:
         """`extracts` is a folder from `folder_of_extracts`."""
         self._is_part, self._extracts = False, extracts
+        self._known_doubts: dict[date, list[Remark]] = {}  # a part lacks the days that show them
         self._scanned: set[Member] = set()
         self._shared: set[Member] = set()
         # A cluster's workers start in another folder.
@@ -71,7 +73,7 @@ class SharedSource(Source):
 
     def part(self, ticker: str, days: Collection[date]) -> "SharedSource":
         """Just enough for one task, to be sent to a worker."""
-        part, key = copy.copy(self), lookup_key(ticker)
+        part, key = copy.copy(self), identity(ticker)
         part._entries = {(key, day): parts for day in days if (parts := self._parts(ticker, day))}
         part._members = {member for parts in part._entries.values() for member, _ in parts}
         part._shared, part._scanned = self._shared & part._members, self._scanned & part._members
@@ -79,7 +81,9 @@ class SharedSource(Source):
         part._discovery = Discovery(None, None)
         part._spool, part._is_part = Spool(self.workspace), True
         part.progress, part.damaged, part.other_files = silent, self.damaged[:3], []
-        part.without_rows, part.guessed_tickers, part._spellings = set(), {}, {}
+        part.without_rows, part._spellings = set(), {}
+        part.file_names, part._by_file_name = {}, {}
+        part._known_doubts = {day: self._doubts(ticker, day) for _, day in part._entries}
         return part
 
     def explain_absence(self, ticker: str, day: date) -> str:
@@ -92,6 +96,9 @@ class SharedSource(Source):
         if member not in self._scanned:
             with suppress(HfvolError):
                 self._scan(member)
+
+    def _doubts(self, ticker: str, day: date) -> list[Remark]:
+        return self._known_doubts[day] if self._is_part else super()._doubts(ticker, day)
 
     def _note(self, member: Member, entries: list[CatalogueEntry]) -> None:
         super()._note(member, entries)

@@ -7,6 +7,7 @@ import difflib
 import hashlib
 import os
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date
@@ -19,21 +20,24 @@ import msgspec
 import polars as pl
 
 from hfvol.errors import HfvolError
+from hfvol.remarks import Remark
 from hfvol.runtime.clock import EPOCH
 from hfvol.runtime.files import write_whole
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings, values_of
 from hfvol.sources.discovery import Discovery
-from hfvol.sources.file_names import FRAME, is_named_for, tickers_in_names
+from hfvol.sources.file_names import FRAME, FileName, tickers_in_names
 from hfvol.sources.scanning import CatalogueEntry, scan_member, scan_table
 from hfvol.sources.spool import OutOfSpace, Spool
 from hfvol.tables.files.formats import frame_table
 from hfvol.tables.files.streams import Member, WrongKindOfFile, members_of
 from hfvol.tables.values.cells import SKIP_HINT
+from hfvol.taq.currency_weeks import week_warnings
 from hfvol.taq.raw_rows import Piece, RawRows
+from hfvol.taq.reading.contracts import one_contract
 from hfvol.taq.reading.reader import ANY_TICKER, Reader
 from hfvol.taq.reading.trade_reader import TradeReader
-from hfvol.taq.tickers import lookup_key, spelling
+from hfvol.taq.tickers import identity, spelling
 from hfvol.version import __version__
 
 _READING_SETTINGS = (
@@ -44,7 +48,7 @@ _READING_SETTINGS = (
     "input.price",
     "input.quote_rows",
 )
-_READING_REVISION = 3  # raise it when a file gives other rows, and the catalogues are made again
+_READING_REVISION = 4  # raise it when a file gives other rows, and the catalogues are made again
 _MOST_EXPLAINED = 3  # of the files that are no trades
 
 
@@ -80,7 +84,7 @@ class Source:
         self.damaged: list[str] = []  # why files that may hold trades could not be read
         self.other_files: list[Exception | str] = []  # why files were taken for something else
         self._spool = Spool(workspace)
-        self._tickers = None if tickers is None else {lookup_key(ticker) for ticker in tickers}
+        self._tickers = None if tickers is None else {identity(ticker) for ticker in tickers}
         self._days = days
         self._discovery = Discovery(self._tickers, days)
         self.without_rows: set[Member] = set()  # the damaged files and the other ones
@@ -116,7 +120,7 @@ class Source:
         """As the data spells them, or as the files' names suggest."""
         keys = {ticker for ticker, _ in (*self._entries, *self._discovery.passed_over)}
         named = {self.spelling_of(key) for key in keys - {ANY_TICKER}}
-        return sorted(filter(spelling, named | set(self.guessed_tickers.values())))
+        return sorted(filter(spelling, named | {name.ticker for name in self.file_names.values()}))
 
     def holds(self, ticker: str, day: date) -> bool:
         return bool(self._parts(ticker, day))
@@ -126,8 +130,13 @@ class Source:
             self._entries or self._discovery.passed_over or self.damaged or self.other_files
         )
 
-    def find(self, ticker: str, day: date, *, again: bool = False) -> RawRows | None:
-        """With `again` the rows stay at hand after they are read, for a second reading."""
+    def find(
+        self, ticker: str, day: date, *, again: bool = False, contract: str = ""
+    ) -> RawRows | None:
+        """With `again` the rows stay at hand after they are read, for a second reading.
+
+        Of several contracts it takes the one named, or else the most traded.
+        """
         found = self._parts(ticker, day)
         if not found:
             return None
@@ -145,16 +154,39 @@ class Source:
         if problem and self.settings.input.bad_rows == "error":
             raise HfvolError(f"{problem}. {SKIP_HINT}")
         entries = [entry for _, entry in parts]
-        return RawRows(
+        remarks = [remark for entry in entries for remark in entry.remarks]
+        raw = RawRows(
             pieces=partial(self._pieces, parts, again),
             digest="+".join(entry.digest_with_counts for entry in entries),
             simulated=any(entry.simulated for entry in entries),
             unreadable=sum(entry.unreadable for entry in entries),
             unselected=sum(entry.unselected for entry in entries),
             separators=entries[0].separators,
-            remarks=tuple(dict.fromkeys(remark for entry in entries for remark in entry.remarks)),
+            remarks=tuple(dict.fromkeys([*self._doubts(ticker, day), *remarks])),
             row_kind=entries[0].row_kind,
+            clock=entries[0].clock,
+            contract=entries[0].imported_contract,
         )
+        return one_contract(raw, [entry.contracts for entry in entries], contract)
+
+    def _doubts(self, ticker: str, day: date) -> list[Remark]:
+        """What only the other days and the files' names show."""
+
+        def span(other: date) -> tuple[int, int] | None:
+            entries = [entry for _, entry in self._parts(ticker, other) if entry.rows]
+            times = [time for entry in entries for time in (entry.first, entry.last)]
+            return (min(times), max(times)) if times else None
+
+        member, entry = self._parts(ticker, day)[0]
+        doubts = week_warnings(ticker, day, span, entry.clock, self.settings.market)
+        name = self.file_names[member] if entry.ticker == ANY_TICKER else None
+        if name and name.is_stated and not name.names(ticker):
+            text = (
+                f"{member} has no ticker column, and its name says {name.ticker}. Its rows are "
+                f"taken for {ticker}'s. If they are, put {ticker} in its name."
+            )
+            doubts.append(Remark("other_ticker", text))
+        return doubts
 
     def _pieces(self, parts: Parts, again: bool) -> list[Piece]:
         pieces = []
@@ -182,7 +214,7 @@ class Source:
         known = [*self._entries, *self._discovery.passed_over]
         if not known:
             return self.why_empty()
-        key = lookup_key(ticker)
+        key = identity(ticker)
         days = sorted(
             {held_day for name, held_day in known if held_day and name in (key, ANY_TICKER)}
         )
@@ -199,11 +231,13 @@ class Source:
             close = difflib.get_close_matches(key, tickers) if len(tickers) > 12 else []
             names = [*close, *(name for name in tickers if name not in close)]
             there = f"It has {some_of(list(map(self.spelling_of, names)))}."
+        if self.settings.input.select and self.other_files:
+            there += " A file counts only if some of its rows pass input.select."
         damage = _once_each(self.damaged, len(self.damaged))
         return f"{self.name} has no {ticker} on {day}. {there} {damage}".strip()
 
     def spelling_of(self, key: str) -> str:
-        """How the data spells the ticker that has this lookup key."""
+        """How the data spells the ticker that has this identity."""
         return self._spellings.get(key, key)
 
     def _parts(self, ticker: str, day: date) -> Parts:
@@ -211,23 +245,30 @@ class Source:
 
         So they do if it is the only file and only one ticker is asked for.
         """
-        if named := self._entries.get((lookup_key(ticker), day)):
+        if named := self._entries.get((identity(ticker), day)):
             return named
-        found = self._entries.get((ANY_TICKER, day), [])
         if len(self._members) == 1 and len(self._tickers or ()) <= 1:
-            return found
-        return [
-            (member, entry)
-            for member, entry in found
-            if is_named_for(member, ticker) or self.guessed_tickers[member] == ticker
-        ]
+            return self._entries.get((ANY_TICKER, day), [])
+        return self._by_file_name.get((identity(ticker), day), [])
 
     @cached_property
-    def guessed_tickers(self) -> dict[Member, str]:
+    def file_names(self) -> dict[Member, FileName]:
         """For the files that have no ticker column."""
         return tickers_in_names(
             {member for member, entry in self.entries() if entry.ticker == ANY_TICKER}
         )
+
+    @cached_property
+    def _by_file_name(self) -> dict[tuple[str, date], Parts]:
+        """Another part of a path counts only for a ticker that is no file's whole symbol."""
+        found, names = defaultdict(list), self.file_names
+        whole = {identity(name.ticker) for name in names.values()}
+        for member, entry in self.entries():
+            if entry.ticker == ANY_TICKER:
+                others = set(map(identity, names[member].others)) - whole
+                for key in (identity(names[member].ticker), *others):
+                    found[key, entry.day].append((member, entry))
+        return dict(found)
 
     def _survey(self, path: Path) -> None:
         catalogue, state = self._catalogue_path(path), self._state_of(path)

@@ -16,7 +16,7 @@ from hfvol.settings import Settings, Wrds, load_settings
 from hfvol.sources.importing import Imported, split_path, stored_digest, write_split
 from hfvol.sources.source import Source
 from hfvol.taq.reading.reader import Reader
-from hfvol.taq.tickers import lookup_key
+from hfvol.taq.tickers import identity
 
 if TYPE_CHECKING:
     from psycopg import Connection
@@ -139,7 +139,7 @@ def _copy(connection: "Connection[Any]", ticker: str, day: date, prefix: str, pa
     if not present:
         raise HfvolError(f"There is no table {'.'.join(table)}, or this account may not read it.")
     # GOOGL may be stored whole, or as GOOG with the suffix L.
-    key = lookup_key(ticker)
+    key = identity(ticker)
     root, _, suffix = key.partition(".")
     symbols = [
         (root, suffix.replace(".", "")),

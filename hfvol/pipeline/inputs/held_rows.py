@@ -24,7 +24,9 @@ class HeldRows:
     def holds(self, ticker: str, day: date) -> bool:
         return (ticker, day) in self._rows
 
-    def find(self, ticker: str, day: date, *, again: bool = False) -> RawRows | None:
+    def find(
+        self, ticker: str, day: date, *, again: bool = False, contract: str = ""
+    ) -> RawRows | None:
         return self._rows.get((ticker, day))
 
     def explain_absence(self, ticker: str, day: date) -> str:

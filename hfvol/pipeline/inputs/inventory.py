@@ -17,13 +17,16 @@ from hfvol.pipeline.stages import kind_of_prices
 from hfvol.pipeline.stages.clean import TRADES
 from hfvol.pipeline.stages.definition import Raw
 from hfvol.pipeline.storage.store import Store
+from hfvol.runtime.clock import DAY
 from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Settings
+from hfvol.sources.scanning import CatalogueEntry
 from hfvol.sources.source import Source, some_of
 from hfvol.tables.files.streams import Member
+from hfvol.tables.values.clocks import Clock
 from hfvol.taq.calendar import is_trading_day, parse_day, session_of, trading_days
 from hfvol.taq.reading.reader import ANY_TICKER, Reader
-from hfvol.taq.tickers import lookup_key, normalise_ticker, spelling
+from hfvol.taq.tickers import distinct_tickers, identity, spelling
 
 _SCHEMA = {
     "ticker": pl.String,
@@ -34,6 +37,11 @@ _SCHEMA = {
     "simulated": pl.Boolean,
     "file": pl.String,
     "unreadable": pl.Int64,  # rows that belong, or may belong, to the ticker-day
+    "ticker_from": pl.String,
+    "clock": pl.String,
+    "first": pl.Int64,  # times of day on the market's clock
+    "last": pl.Int64,
+    "contracts": pl.Int64,  # 0 unless the file tells contracts apart
 }
 _log = logging.getLogger("hfvol")
 # Opens the data to see what it has. A batch gives its own, which keeps the rows that it reads.
@@ -47,6 +55,7 @@ class Inventory:
     damaged: list[str]  # why files could not be read
     without_rows: list[Member]  # the files that are damaged, or are of none of the kinds
     unreadable_rows: dict[str, int]  # by file
+    clocks: set[Clock]
 
     @property
     def unread(self) -> list[str]:
@@ -81,25 +90,35 @@ def take_inventory(
         raise UsageError("Name your trades with --data PATH, or give a ticker and a day.")
     place = DEFAULT_DATA if location is None else location
     rows, damaged, reasons, without_rows = [], [], [], []
-    unreadable: dict[str, int] = {}
+    unreadable, clocks = dict[str, int](), set[Clock]()
     for kind in kinds:
         with closing(survey(place, settings, store.workspace, progress, kind.reader())) as source:
             for member, entry in source.entries():
-                is_guess = entry.ticker == ANY_TICKER
-                ticker = source.guessed_tickers[member] if is_guess else entry.spelling
-                facts = (entry.day, kind.name, entry.rows, entry.layout, entry.simulated)
                 if entry.unreadable_in_file:
                     unreadable.setdefault(str(member), entry.unreadable_in_file)
                 if entry.rows or entry.unreadable:
-                    rows.append((ticker, *facts, str(member), entry.unreadable))
+                    rows.append(_row(source, kind, member, entry))
+                    clocks.add(entry.clock)
             damaged += source.damaged
             reasons.append(source.why_empty())
             without_rows.append(source.without_rows)
     if not rows:
         raise HfvolError(reasons[0])
-    table = pl.DataFrame(rows, _SCHEMA, orient="row").sort("ticker", "day", maintain_order=True)
+    table = pl.DataFrame(rows, _SCHEMA, orient="row").cast({"first": pl.Time, "last": pl.Time})
+    table = table.sort("ticker", "day", maintain_order=True)
     unread = sorted(set.intersection(*without_rows), key=str)
-    return Inventory(table, list(dict.fromkeys(damaged)), unread, unreadable)
+    return Inventory(table, list(dict.fromkeys(damaged)), unread, unreadable, clocks)
+
+
+def _row(source: Source, kind: Raw, member: Member, entry: CatalogueEntry) -> tuple[Any, ...]:
+    """In the order of `_SCHEMA`."""
+    ticker, basis = entry.spelling, "a column"
+    if entry.ticker == ANY_TICKER:
+        name = source.file_names[member]
+        ticker, basis = name.ticker, "the path" if name.is_stated else "a guess"
+    facts = (entry.day, kind.name, entry.rows, entry.layout, entry.simulated, str(member))
+    times = (str(entry.clock), entry.first % DAY, entry.last % DAY)
+    return ticker, *facts, entry.unreadable, basis, *times, len(entry.contracts)
 
 
 @dataclass(frozen=True)
@@ -112,6 +131,10 @@ class Choice:
     last: GivenDay = None
     kind: Raw = TRADES  # the input whose tickers and days are taken
     days: Sequence[date] = ()  # trading days, in place of a day or a span
+
+    def __post_init__(self) -> None:
+        if self.day and (self.first or self.last):
+            raise UsageError("Give either --day, or a range with --from and --to.")
 
     @classmethod
     def of_call(
@@ -135,7 +158,7 @@ class Choice:
     ) -> tuple[list[str], list[date]]:
         """The tickers, and the trading days in order."""
         tickers, days = (
-            list(dict.fromkeys(map(normalise_ticker, self.tickers))),
+            distinct_tickers(self.tickers),
             self.named_days(settings),
         )
         if tickers and days:
@@ -145,16 +168,15 @@ class Choice:
         else:
             kind, place = self.kind, location_of(self.kind, options, settings)
         held = _ticker_days(place, kind, store, settings, progress, survey)
-        first = parse_day(self.first) if self.first else date.min
-        last = parse_day(self.last) if self.last else date.max
-        keys = set(map(lookup_key, tickers))
-        names = {lookup_key(ticker) for ticker, _ in held}
+        first, last = self.span
+        keys = set(map(identity, tickers))
+        names = {identity(ticker) for ticker, _ in held}
         # A single file may have no ticker column; if it has other tickers, the run will say so.
         is_any = not keys or (len(names) == 1 and not keys & names)
         wanted = [
             (ticker, day)
             for ticker, day in held
-            if (is_any or lookup_key(ticker) in keys)
+            if (is_any or identity(ticker) in keys)
             and (day in days if days else first <= day <= last)
             and is_trading_day(day, settings.market)
         ]
@@ -164,7 +186,7 @@ class Choice:
                 f"on {some_of(sorted({day for _, day in held}))}."
             )
         return (
-            tickers or sorted({ticker for ticker, _ in wanted}),
+            tickers or distinct_tickers(sorted({ticker for ticker, _ in wanted})),
             days or sorted({day for _, day in wanted}),
         )
 
@@ -189,12 +211,20 @@ class Choice:
         _require_one_each(ticker=tickers)
         return tickers[0], days
 
+    @property
+    def names_anything(self) -> bool:
+        return bool(self.tickers or self.day or self.first or self.last or self.days)
+
+    @property
+    def span(self) -> tuple[date, date]:
+        """The first and last day that it allows."""
+        first, last = self.day or self.first, self.day or self.last
+        return parse_day(first) if first else date.min, parse_day(last) if last else date.max
+
     def named_days(self, settings: Settings) -> list[date]:
         """Empty unless they are all named."""
         if self.days:
             return list(self.days)
-        if self.day and (self.first or self.last):
-            raise UsageError("Give either --day, or a range with --from and --to.")
         if self.day:
             return [session_of(parse_day(self.day), settings.market).day]
         if self.first and self.last:
@@ -220,6 +250,6 @@ def _ticker_days(
     if stored := [(name, day) for name in tickers for day in store.days(name)]:
         return stored
     found = take_inventory(data, [kind], store, settings, progress, survey)
-    for text in passed_over_warnings(found.table, found.without_rows, settings):
+    for text in passed_over_warnings(found.table, found.without_rows, found.clocks, settings):
         _log.warning(f"warning: {text}")
     return [row for row in found.table.select("ticker", "day").rows() if spelling(row[0])]

@@ -12,17 +12,17 @@ from hfvol.settings import Settings
 from hfvol.sources.source import some_of
 from hfvol.tables.files.formats import open_table
 from hfvol.tables.files.streams import Member
+from hfvol.tables.values.clocks import Clock
 from hfvol.taq.calendar import is_trading_day
 from hfvol.taq.left_out import LARGE_SHARE, OTHER_MARKETS
 from hfvol.taq.tickers import spelling
 
 _ON_CLOSED_DAYS = 0.05  # of the rows; a market that trades at weekends is quiet then
 _MOST_OPENED = 20  # files, the largest first
-_OTHER_CLOCK = "If the times are on another clock, name it in columns.zone."
 
 
 def passed_over_warnings(
-    held: pl.DataFrame, without_rows: list[Member], settings: Settings
+    held: pl.DataFrame, without_rows: list[Member], clocks: set[Clock], settings: Settings
 ) -> list[str]:
     """`held` is an inventory's table, and `without_rows` are its files that gave nothing."""
     texts, total = [], max(int(held["rows"].sum()), 1)
@@ -34,7 +34,9 @@ def passed_over_warnings(
     ]
     rows = int(held.filter(pl.col("day").is_in(closed))["rows"].sum()) if closed else 0
     if rows > _ON_CLOSED_DAYS * total:
-        cure = _OTHER_CLOCK if settings.market.is_worldwide else OTHER_MARKETS
+        cures = ", or ".join(sorted({clock.cure() for clock in clocks}))
+        cure = f"If the times are on another clock, {cures}."
+        cure = cure if settings.market.is_worldwide else OTHER_MARKETS
         texts.append(
             f"{rows:,} rows ({rows / total:.0%}) are left out, since the market is closed on their "
             f"days: {some_of(closed, 4)}. {cure}"

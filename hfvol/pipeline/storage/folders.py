@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
@@ -17,7 +17,7 @@ from hfvol.pipeline.storage.parquet import read_table, write_table
 from hfvol.pipeline.storage.provenance import NotUsable, Table, fingerprint_of, require_known_format
 from hfvol.pipeline.storage.store import DayStore, Memo, Store
 from hfvol.runtime.files import remove_leftovers, write_whole
-from hfvol.taq.tickers import folder_name, ticker_of_folder
+from hfvol.taq.tickers import folder_name, identity, spelling, stored_spellings, ticker_of_folder
 
 WORKSPACE = ".hfvol"  # locks and caches, safe to delete when nothing runs
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -25,9 +25,11 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 class FolderDay(DayStore):
     folder: Path
+    out: Path
 
     def __init__(self, out: Path, ticker: str, day: date) -> None:
-        self._out, self._name, self._day = out, folder_name(ticker), day
+        self.spelling = ticker
+        self.out, self._name, self._day = out, folder_name(ticker), day
         self.folder = out.joinpath(self._name, str(day))
         self._why_unlocked = ""
 
@@ -91,7 +93,7 @@ class FolderDay(DayStore):
                 remove_leftovers(self.folder)
                 self._why_unlocked = ""
             except OSError as error:
-                self._why_unlocked = f"Cannot write in {self._out}: {error.strerror}."
+                self._why_unlocked = f"Cannot write in {self.out}: {error.strerror}."
             yield
 
     def _to_change(self, file: str) -> Path:
@@ -101,11 +103,11 @@ class FolderDay(DayStore):
 
     def _memo_path(self, name: Memo) -> Path:
         if name == "failure":  # users read these
-            return self._out / "failures" / f"{self._name}_{self._day}.txt"
+            return self.out / "failures" / f"{self._name}_{self._day}.txt"
         return self._in_workspace(name)
 
     def _in_workspace(self, suffix: str) -> Path:
-        return self._out.joinpath(WORKSPACE, "locks", self._name, f"{self._day}.{suffix}")
+        return self.out.joinpath(WORKSPACE, "locks", self._name, f"{self._day}.{suffix}")
 
 
 class FolderStore(Store):
@@ -119,27 +121,76 @@ class FolderStore(Store):
         return str(self.out)
 
     def day(self, ticker: str, day: date) -> FolderDay:
-        return FolderDay(self.out, ticker, day)
+        """In the ticker's folder that has the day. If several have it, that of the latest run."""
+        if len(copies := self.copies(ticker, day)) > 1:
+            return max(copies, key=_last_change)
+        return copies[0]
+
+    def copies(self, ticker: str, day: date) -> list[FolderDay]:
+        days = [FolderDay(self.out, name, day) for name in self._spellings(ticker)]
+        return days if len(days) == 1 else [one for one in days if one.folder.is_dir()] or days[:1]
+
+    def _spellings(self, ticker: str) -> list[str]:
+        """Those of the ticker that have a folder; its own if none has."""
+        names = stored_spellings(ticker)
+        there = (name for name in names if os.path.isdir(f"{self.out}/{folder_name(name)}"))  # noqa: PTH112
+        return (list(there) if len(names) > 1 else []) or [ticker]
 
     def days(self, ticker: str, after: date = date.min) -> list[date]:
-        names, start = _names_in(self.out / folder_name(ticker)), str(after)
+        folders, start = (
+            (self.out / folder_name(name) for name in self._spellings(ticker)),
+            str(after),
+        )
+        names = {name for folder in folders for name in names_in(folder)}
         later = (name for name in names if name > start and _DAY.fullmatch(name))
         return sorted(map(date.fromisoformat, later))
 
+    def summary_stamps(self, ticker: str, days: Iterable[date]) -> list[str]:
+        """For each day a text that changes whenever its summary does; empty if it has none."""
+        stamps = []
+        for folder in self._folders(ticker, days):
+            try:
+                status = os.stat(f"{folder}/summary.json")  # noqa: PTH116
+            except (FileNotFoundError, NotADirectoryError):
+                stamps.append("")
+            else:
+                stamps.append(
+                    f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+                )
+        return stamps
+
+    def file_names(self, ticker: str, days: Iterable[date]) -> list[list[str]]:
+        """The files in each day's folder."""
+        return list(map(names_in, self._folders(ticker, days)))
+
+    def _folders(self, ticker: str, days: Iterable[date]) -> list[str]:
+        """As texts, since years of days are too many to make paths of."""
+        name, *others = self._spellings(ticker)
+        folder = str(self.out / folder_name(name))
+        return [str(self.day(ticker, day).folder) if others else f"{folder}/{day}" for day in days]
+
     def failures(self) -> Iterator[tuple[str, date, str]]:
         """The ticker-days on which the last batch failed, with the causes."""
-        for name in sorted(_names_in(self.out / "failures")):
+        for name in sorted(names_in(self.out / "failures")):
             folder, _, day = name.removesuffix(".txt").rpartition("_")
             if (ticker := ticker_of_folder(folder)) and _DAY.fullmatch(day):
                 failed = date.fromisoformat(day)
-                yield ticker, failed, self.day(ticker, failed).memo("failure")
+                cause = FolderDay(self.out, ticker, failed).memo("failure")
+                yield spelling(ticker) or ticker, failed, cause
 
     def tickers(self) -> list[str]:
-        return sorted(filter(None, map(ticker_of_folder, _names_in(self.out))))
+        names = sorted(filter(None, map(ticker_of_folder, names_in(self.out))))
+        return sorted({identity(name): spelling(name) or name for name in names}.values())
 
 
-def _names_in(folder: Path) -> list[str]:
+def _last_change(day: FolderDay) -> int:
+    with suppress(OSError):
+        return (day.folder / "summary.json").stat().st_mtime_ns
+    return 0
+
+
+def names_in(folder: Path | str) -> list[str]:
     try:
-        return os.listdir(folder)  # noqa: PTH208  (years of days are too many to make paths of)
+        return os.listdir(folder)  # noqa: PTH208
     except (FileNotFoundError, NotADirectoryError):
         return []

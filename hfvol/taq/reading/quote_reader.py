@@ -93,6 +93,8 @@ class QuoteReader(Reader):
             names = set(map(simplified, headings))
             if {"bestbidsiz", "nationalbboind", "quotecondition"} & names:
                 self.remarks.append(Remark("incomplete_nbbo", _INCOMPLETE))
+        # Databento's consolidated quotes name the venue of each side, and that of a trade.
+        self._has_only_best |= "bidpb00" in map(simplified, headings)
         if "received" in places and "action" not in places:  # samples repeat the last trade
             places["time"] = places["received"]
             places.pop("price", None)
@@ -183,22 +185,7 @@ class QuoteReader(Reader):
                 raise HfvolError(f"{self.table.name} has more rows than its message file.")
             own_times = times.gather(rows).alias(str(self.places["time"]))
             chunk = replace(chunk, cells=chunk.cells.with_columns(own_times))
-        parsed = super().parse(chunk)
-        if self.times.lack_a_zone and not self.imported:
-            self.remarks += [doubt for doubt in self._clock_doubts() if doubt not in self.remarks]
-        return parsed
-
-    def _clock_doubts(self) -> list[Remark]:
-        """An exchange's hours show a wrong zone. Quotes that run round the clock do not."""
-        market, is_metatrader = self.settings.market, self.layout is quote_layouts.METATRADER
-        if not is_metatrader and (not market.is_worldwide or self.layout.name == "WRDS"):
-            return []
-        text = (
-            f"The times name no zone, and are taken for those of {market.zone}. They are more "
-            "often on the vendor's or broker's clock. Name that clock, as in "
-            f"--set columns.zone={'Europe/Athens' if is_metatrader else 'UTC'}."
-        )
-        return [Remark("brokers_clock", text)]
+        return super().parse(chunk)
 
     def read_values(self, cells: ByRole, columns: ByRole, unreadable: ByRole) -> None:
         numbers = self._numbers(cells, unreadable)

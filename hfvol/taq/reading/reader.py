@@ -23,9 +23,10 @@ from hfvol.tables.row_rules import passing, rules_for, selection
 from hfvol.tables.values.cells import MISSING, NumberReader, as_text, by_distinct, naming_the_file
 from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.calendar import evening_before
+from hfvol.taq.reading.contracts import contract_names, contract_places
 from hfvol.taq.reading.layouts import Layout
 from hfvol.taq.reading.row_times import RowTimes
-from hfvol.taq.tickers import currency_pair, lookup_key, spelling
+from hfvol.taq.tickers import identity, spelling
 
 ANY_TICKER = "*"
 IMPORT_FORMAT = 1  # of the files that `hfvol import` writes
@@ -43,6 +44,8 @@ _PROBLEMS = {
 @dataclass
 class ParsedChunk:
     """`rows` has `ticker`, `day`, `time` (the market's wall clock) and the reader's own columns.
+
+    They have `contract` too if the file tells contracts apart.
 
     `problems` has `ticker` and `day` (null where unknown), `line`, `rows` and `message`.
     """
@@ -80,10 +83,12 @@ class Reader(ABC):
         self.numbers = NumberReader(settings.input.decimal_mark, table.separator)
         self.mapping = load_settings().columns if self.imported else settings.columns
         self.headings, self.layout, self.places = self.recognise()
-        self.times = RowTimes(table, self.layout, settings, self.numbers, self.day)
+        self.times = RowTimes(
+            table, self.headings, self.places, self.layout, settings, self.numbers, self.day
+        )
         rules = () if self.imported else self.selection_rules()
         self.tests = selection(rules, self.headings, table.name)
-        self.spellings: dict[str, str] = {}  # by lookup key, where the file spells it otherwise
+        self.spellings: dict[str, str] = {}  # by identity, where the file spells it otherwise
         self._evening = evening_before(settings.market)
 
     @classmethod
@@ -136,6 +141,8 @@ class Reader(ABC):
         """Call it with the first rows, before any are parsed."""
         with naming_the_file(self.table.name):
             self.learn_from(cells)
+        if not self.imported:
+            self.places |= contract_places(self.headings, self.places, cells, self.settings.market)
         if "symbol" not in self.places:
             text = "The data has no ticker column; all its rows count as this ticker."
             self.remarks.append(note("no_ticker_column", text))
@@ -163,7 +170,9 @@ class Reader(ABC):
         if first := next(chunks, None):
             chunk = first()
             self.settle(chunk.cells)
-            yield self.parse(chunk)
+            parsed = self.parse(chunk)
+            self.remarks += [] if self.imported else self.times.doubts()
+            yield parsed
         pending: deque[Future[ParsedChunk]] = deque()
         with ThreadPoolExecutor(threads := min(4, thread_count())) as pool:
             for load in chunks:
@@ -236,6 +245,8 @@ class Reader(ABC):
         if "symbol" in cells:
             unreadable["symbol"] = columns["ticker"].is_null()
         self.read_values(cells, columns, unreadable)
+        if (contracts := contract_names(cells)) is not None:
+            columns["contract"] = contracts
         if "simulated" in cells:
             columns["simulated"] = by_distinct(cells["simulated"], _is_true, pl.Boolean)
         elif not self.table.has_header and Path(self.table.name).name.startswith("simulated_"):
@@ -247,9 +258,9 @@ class Reader(ABC):
         if not (name := spelling(symbol)):
             # What is no symbol, such as a path, must not spoil the other tickers.
             return symbol[:40] if symbol and symbol.isprintable() else None
-        if ("." in symbol or currency_pair(name)) and lookup_key(name) != name:
-            self.spellings[lookup_key(name)] = name
-        return lookup_key(name)
+        if "." in symbol and identity(name) != name:
+            self.spellings[identity(name)] = name
+        return identity(name)
 
 
 def _is_true(cell: str) -> bool:
