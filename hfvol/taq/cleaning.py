@@ -16,13 +16,15 @@ from hfvol.runtime.clock import SECOND
 from hfvol.settings import Clean
 from hfvol.taq import auctions
 from hfvol.taq.calendar import Session
-from hfvol.taq.left_out import left_out_warnings, shift_of_hours, zone_cure
+from hfvol.taq.left_out import hours_cure, left_out_warnings, shift_of_hours
 from hfvol.taq.plausibility import (
     coverage_warnings,
+    impossible_prices,
     log_price_warnings,
     require_one_price_level,
     require_usable,
 )
+from hfvol.taq.raw_rows import RawRows
 
 _EXTENDED_HOURS = "T"  # U is of those hours too, but is reported late
 _BREAK_AUCTION_SECONDS = 60  # the morning's last prints are stamped just after it ends
@@ -41,15 +43,15 @@ def clean_trades(
     raw: pl.DataFrame,
     session: Session,
     settings: Clean,
-    separators: tuple[str, ...] = (),
+    source: RawRows | None = None,
     *,
     already_dropped: Mapping[str, int] = {},
-    hours_cure: str = "",
 ) -> CleanDay:
     """Clean one ticker-day of rows as `TradeReader` gives them.
 
-    `hours_cure` replaces the usual advice on rows outside the hours, where the caller knows better.
+    `source` says how the rows were read, so that a message can name a cure that works.
     """
+    source = source or RawRows(list)
     rows = auctions.with_auction_codes(_with_all_columns(_in_order(raw)), session)
     conditions = auctions.Conditions(rows)
     kept, valid, dropped = _apply_rules(rows, conditions, session, settings)
@@ -73,9 +75,9 @@ def clean_trades(
 
     for rule, count in already_dropped.items():
         dropped[rule] = dropped.get(rule, 0) + count
-    require_usable(trades, dropped, settings.min_trades, hours_cure)
+    require_usable(trades, dropped, settings.min_trades, hours_cure(source, 0, session))
     if settings.check_levels:
-        require_one_price_level(trades["price"], separators)
+        require_one_price_level(trades["price"], source.separators)
     has_opening, has_closing = opening is not None, closing is not None
     remarks = _absence_remarks(raw.columns, has_opening, has_closing)
     if not has_closing:
@@ -85,10 +87,11 @@ def clean_trades(
     remarks += left_out_warnings(
         dropped,
         len(trades) + dropped.get("unchanged", 0) + dropped.get("replaced_at_once", 0),
-        hours_cure=hours_cure or zone_cure(shift, session),
+        hours_cure=hours_cure(source, shift, session),
         seems_shifted=shift != 0,
     )
     remarks += log_price_warnings(trades["price"].to_numpy())
+    remarks += impossible_prices(times, trades["price"].to_numpy())
     remarks += coverage_warnings(times, session, opening_auction=has_opening)
     trades.replace_column(0, session.in_zone(trades["time"]))
     return CleanDay(trades, dropped, has_opening, has_closing, remarks)

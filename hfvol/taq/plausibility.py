@@ -5,10 +5,10 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from hfvol.errors import HfvolError, retry_with
+from hfvol.errors import HfvolError, as_options, retry_with
 from hfvol.remarks import Remark
 from hfvol.runtime.arrays import Floats, Integers, dot
-from hfvol.runtime.clock import SECOND
+from hfvol.runtime.clock import HOUR, SECOND
 from hfvol.settings import LATE_OPEN_SECONDS
 from hfvol.taq.calendar import Session
 from hfvol.taq.left_out import cure_for
@@ -21,6 +21,10 @@ _MOST_FAR_MOVES = 0.03  # as a share of the trades
 _TICKS = (100, 10_000, 200_000)  # to the unit: cents, sub-pennies, and a currency's midpoints
 _LOGS = {"the log": 1, "100 times the log": 100, "the log to base 10": 1 / np.log(10)}
 _LARGEST_LOG = 15  # of a price
+_OTHER_UNIT = 1.9  # a factor between two trades; a split of 2 for 1 is the least that it finds
+_LASTING = 20  # trades on each side of such a step
+_FROZEN_SECONDS, _FROZEN_CHANGES = 1200, 30
+_QUARTER = HOUR // 4
 
 
 class UnusableDay(HfvolError):
@@ -107,9 +111,53 @@ def _is_on_a_grid(values: Floats, ticks: int) -> bool:
     return bool(is_on.mean() > 0.5) and len(np.unique(points[is_on])) >= max(enough, 5)
 
 
+def impossible_prices(times: Integers, prices: Floats) -> list[Remark]:
+    """A lasting change of the price's unit, and a price that stands still while trades go on."""
+    ratios, warnings = prices[1:] / prices[:-1], []
+    for place in np.flatnonzero((ratios > _OTHER_UNIT) | (ratios < 1 / _OTHER_UNIT))[:1000] + 1:
+        before, after = prices[max(place - _LASTING, 0) : place], prices[place : place + _LASTING]
+        low, high = sorted((np.median(before), np.median(after)))
+        if min(len(before), len(after)) >= _LASTING // 2 and high > _OTHER_UNIT * low:
+            text = (
+                f"At {_time_of_day(times[place])} the price goes from {prices[place - 1]:g} to "
+                f"{prices[place]:g}, and stays there. If that is a change of units, a split or "
+                "another instrument, the volatility is wrong."
+            )
+            warnings.append(Remark("price_scale", text))
+            break
+    ends = np.concatenate([[0], np.flatnonzero(ratios != 1) + 1, [len(prices)]])
+    counts, seconds = np.diff(ends), (times[ends[1:] - 1] - times[ends[:-1]]) / SECOND
+    longest = int(np.argmax(counts * (seconds >= _FROZEN_SECONDS)))
+    # The changes that so many trades bring in the rest of the day.
+    expected = counts[longest] * (len(counts) - 1) / max(len(prices) - counts[longest], 1)
+    if seconds[longest] >= _FROZEN_SECONDS and expected >= _FROZEN_CHANGES:
+        first, last = ends[longest], ends[longest + 1] - 1
+        text = (
+            f"The price stands at {prices[first]:g} for {counts[longest]:,} trades, from "
+            f"{_time_of_day(times[first])} to {_time_of_day(times[last])}. If the feed was frozen, "
+            "the move after that is no jump."
+        )
+        warnings.append(Remark("frozen_price", text))
+    return warnings
+
+
+def _time_of_day(time: int) -> str:
+    return str(timedelta(seconds=int(time) // SECOND % 86_400))
+
+
+def _short_day_cure(last: int, session: Session) -> str:
+    """The calendars know New York's half days, but not every exchange's."""
+    if session.zone == "America/New_York" or session.close - session.open >= 23 * HOUR:
+        return ""
+    close = (last + _QUARTER // 3) // _QUARTER * _QUARTER  # an auction may come just after it
+    hours = "-".join(_time_of_day(time)[:-3].zfill(5) for time in (session.open, close))
+    cure = as_options({"market.special_hours": f"{session.day}={hours}"})
+    return f" If the market closed early, say so: {cure}." if close < session.close else ""
+
+
 def coverage_warnings(times: Integers, session: Session, *, opening_auction: bool) -> list[Remark]:
     def clock(place: int) -> str:
-        return str(timedelta(seconds=int(times[place]) // SECOND % 86_400))
+        return _time_of_day(times[place])
 
     warnings, elapsed, opens = [], session.elapsed(times), 0
     if opening_auction and elapsed[0] > LATE_OPEN_SECONDS * SECOND:
@@ -121,7 +169,7 @@ def coverage_warnings(times: Integers, session: Session, *, opening_auction: boo
             f"A partial day: trades run from {clock(0)} to {clock(-1)}. "
             "The variance extends their rate to the whole day."
         )
-        warnings.append(Remark("partial_day", text))
+        warnings.append(Remark("partial_day", text + _short_day_cure(times[-1], session)))
     after = int(np.diff(elapsed).argmax()) + 1
     if elapsed[after] - elapsed[after - 1] > _LONG_SILENCE * SECOND:
         warnings.append(Remark("silence", f"No trades from {clock(after - 1)} to {clock(after)}."))

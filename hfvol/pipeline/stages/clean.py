@@ -10,6 +10,8 @@ from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Raw,
 from hfvol.remarks import Remark, note
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.settings import Settings
     from hfvol.taq.cleaning import CleanDay
@@ -31,6 +33,7 @@ class CleanNotes(Notes, frozen=True):
     open: float
     close: float
     dropped: dict[str, int]  # rows, by the first rule that dropped them
+    volume: float | None = None  # of the cleaned trades; None without sizes
     opening_auction: Internal[bool] = False
     closing_auction: Internal[bool] = False
 
@@ -45,25 +48,31 @@ class CleanNotes(Notes, frozen=True):
 
 def _clean(day: DayTables) -> Output[CleanNotes]:
     from hfvol.taq.cleaning import clean_trades
+    from hfvol.taq.raw_rows import ABOUT_THE_FILES
 
     raw = day.raw["trades"]
     if day.settings.input.price == "midpoint":
         cleaned = _midpoints_as_trades(day)
     else:
-        cleaned = clean_trades(
-            raw.read(), day.session, day.settings.clean, raw.separators, hours_cure=raw.hours_cure
-        )
+        cleaned = clean_trades(raw.read(), day.session, day.settings.clean, raw)
     unselected = {"unselected": raw.unselected} if raw.unselected else {}
+    own = [remark for remark in raw.all_remarks() if remark.kind not in ABOUT_THE_FILES]
     notes = CleanNotes(
         trades=len(cleaned.trades),
         open=cleaned.trades["price"][0],
         close=cleaned.trades["price"][-1],
         dropped={"unreadable": raw.unreadable, **unselected, **cleaned.dropped},
+        volume=volume_of(cleaned.trades),
         opening_auction=cleaned.opening_auction,
         closing_auction=cleaned.closing_auction,
-        remarks=raw.all_remarks() + cleaned.remarks + _selection_notes(raw, cleaned, day.settings),
+        remarks=own + cleaned.remarks + _selection_notes(raw, cleaned, day.settings),
     )
     return Output(cleaned.trades, notes)
+
+
+def volume_of(trades: pl.DataFrame) -> float | None:
+    sizes = trades["size"].drop_nulls()
+    return float(sizes.to_numpy().sum()) if len(sizes) else None
 
 
 def _midpoints_as_trades(day: DayTables) -> CleanDay:
@@ -86,7 +95,9 @@ def _midpoints_as_trades(day: DayTables) -> CleanDay:
         "no_midpoint": int((stood & ~is_used).sum()),
     }
     rows = frame_of({"time": times[is_used], "price": prices[is_used]})
-    cleaned = clean_trades(rows, day.session, day.settings.clean, already_dropped=dropped)
+    cleaned = clean_trades(
+        rows, day.session, day.settings.clean, day.raw["trades"], already_dropped=dropped
+    )
     remarks = [note("midpoints", "The prices are the midpoints of the best quotes.")]
     remarks += [remark for remark in cleaned.remarks if not remark.is_routine]
     if day.settings.market.exchange == "24/5":
@@ -118,6 +129,6 @@ CLEAN = Stage(
     settings=("clean", "market", "input.price"),
     tables=(Kept("clean"),),
     notes=CleanNotes,
-    panel=columns("trades", "open", "close", "dropped"),
+    panel=columns("trades", "open", "close", "dropped", "volume"),
     revision=3,
 )
