@@ -7,6 +7,12 @@ from collections.abc import Iterable
 
 THE_DAY = "YYYY-MM-DD"  # in advice; the command line puts in the day that was asked for
 _RETRY = "Try again with "
+_IN_PYTHON = {
+    r"--set '?([\w.]+)=([^\s']*[^\s'.,])'?": r'settings={"\1": "\2"}',
+    r"--config (\w+)": r'config="\1"',
+    r"--(data|quotes|out|tickers|measure)\b( (?=PATH))?": r"\1=",
+    r"--from and --to": "the first and last day",
+}
 
 
 class HfvolError(Exception):
@@ -49,8 +55,15 @@ def how_to_add(extra: str) -> str:
 def warn_the_caller(texts: Iterable[str]) -> None:
     """From a public function, as if at the line that called it, with cures spelled in Python."""
     for text in texts:
-        text = re.sub(r"--set '?([\w.]+)=([^\s']*[^\s'.,])'?", r'settings={"\1": "\2"}', text)
-        warnings.warn(re.sub(r"--config (\w+)", r'config="\1"', text), HfvolWarning, stacklevel=3)
+        warnings.warn(in_python(text), HfvolWarning, stacklevel=3)
+
+
+def in_python(text: str) -> str:
+    """With options spelled as arguments. A whole command between backticks stays as it is."""
+    parts = text.split("`")
+    for option, argument in _IN_PYTHON.items():
+        parts[::2] = [re.sub(option, argument, part) for part in parts[::2]]
+    return "`".join(parts)
 
 
 def describe(error: BaseException) -> str:

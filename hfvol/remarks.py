@@ -1,12 +1,13 @@
 """What hfvol says beside a result: a warning questions a number, and a note is routine."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 import msgspec
 
 # The notes among the texts that earlier releases stored without a kind.
 _EARLIER_NOTES = re.compile(r"The data has no \w+ column|No earlier openings|No full earlier day")
+_EARLIER_KINDS = {"SIMULATED": "simulated", "A partial day": "partial_day"}  # by their first words
 # As a word of its own, and not within a setting, a path or a quoted name.
 _TRADE = re.compile(r"(?<![\w./='])([Tt]rade|[Pp]rint)(?=s?(?![\w/]|\.\w))")
 
@@ -23,7 +24,8 @@ def note(kind: str, text: str) -> Remark:
 
 def from_text(text: str) -> Remark:
     """A remark that an earlier release stored as text alone. Its words stand for its kind."""
-    kind = "simulated" if text.startswith("SIMULATED") else re.sub(r"[-+]?\d[-\d.,:e]*", "", text)
+    known = (kind for start, kind in _EARLIER_KINDS.items() if text.startswith(start))
+    kind = next(known, re.sub(r"[-+]?\d[-\d.,:e]*", "", text))
     return Remark(kind, text, is_routine=bool(_EARLIER_NOTES.match(text)))
 
 
@@ -35,29 +37,24 @@ def notes_in(remarks: Iterable[Remark]) -> list[str]:
     return [remark.text for remark in remarks if remark.is_routine]
 
 
+def doubts_in(remarks: Iterable[Remark]) -> list[Remark]:
+    """The warnings, without the label of a simulated day, which a result carries in its own way."""
+    return [remark for remark in remarks if not remark.is_routine and remark.kind != "simulated"]
+
+
 class WarningTally:
     """The warnings of many ticker-days, said once for each kind."""
 
-    def __init__(self, by_place: Mapping[str, Iterable[Remark]] | None = None) -> None:
+    def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._firsts: dict[str, tuple[str, str]] = {}
-        for place, remarks in (by_place or {}).items():
-            self.add(place, remarks)
 
-    def add(self, place: str, remarks: Iterable[Remark]) -> bool:
-        """Count the warnings of a place such as "NVDA 2024-10-16", and say whether it has any.
-
-        That a day is simulated is left out, since a result made from many days says so itself.
-        """
-        by_kind = {
-            remark.kind: remark.text
-            for remark in remarks
-            if not remark.is_routine and remark.kind != "simulated"
-        }
+    def add(self, place: str, remarks: Iterable[Remark]) -> None:
+        """Count the warnings of a place such as "NVDA 2024-10-16"."""
+        by_kind = {remark.kind: remark.text for remark in doubts_in(remarks)}
         for kind, text in by_kind.items():
             self._counts[kind] = self._counts.get(kind, 0) + 1
             self._firsts[kind] = min(self._firsts.get(kind, (place, text)), (place, text))
-        return bool(by_kind)
 
     def lines(self, kinds: Collection[str] | None = None) -> list[str]:
         """The commonest kind first, each with the words of its first case."""

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import socket
@@ -63,6 +64,8 @@ def _end_after_ctrl_c(signals: socket.socket) -> None:
 def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we need none
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # share NumPy's freed memory
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal in ASCII must not stop a run
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(200_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # nor need the collector walk them all once more at the end
     sys.setswitchinterval(0.0005)  # threads that compute must not queue behind one that imports

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from hfvol.pipeline.stages.clean import volume_of
 from hfvol.pipeline.storage.provenance import Table
 from hfvol.remarks import Remark, from_text
 
@@ -33,4 +34,6 @@ def with_todays_notes(table: Table) -> Table:
         notes["remarks"] = msgspec.to_builtins([*map(from_text, texts)]) + notes.get("remarks", [])
     if stage == "classical" and "classical" not in notes:
         notes["classical"] = {row.pop("price"): row for row in table.frame.to_dicts()}
+    if stage == "clean" and "volume" not in notes:  # up to 0.4.0
+        notes["volume"] = volume_of(table.frame)
     return Table(msgspec.structs.replace(table.provenance, notes=notes), table.load)

@@ -12,9 +12,11 @@ from hfvol.pipeline.results.summary import About, Summary
 from hfvol.pipeline.stages import in_order, settings_of_all_stages
 from hfvol.pipeline.stages.day_tables import DayTables, notes_of
 from hfvol.pipeline.stages.definition import Stage
-from hfvol.pipeline.storage.provenance import Table
+from hfvol.pipeline.storage.provenance import Origin, Table
 from hfvol.remarks import Remark
 from hfvol.version import FORMAT, METHOD, __version__
+
+_ONLY_IF_THERE = ("reading", "contract")
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,12 @@ def summarise(
     parts: Mapping[str, StagePart],
     history: HistoryPart | None,
     *,
-    simulated: bool,
+    origin: Origin,
     left_out: Collection[str],
 ) -> Summary:
     """`history` is None if no stage has read the earlier days."""
     parts = {name: parts[name] for name in in_order(parts)}
-    earlier = history or HistoryPart()
+    earlier, simulated = history or HistoryPart(), origin.simulated
     settings = settings_of_all_stages(tables.settings)
     record: dict[str, Any] = dict.fromkeys(("ticker", "day", "simulated"))  # these come first
     for part in parts.values():
@@ -93,8 +95,11 @@ def summarise(
         },
         stages_out_of_date=[],
         stages_left_out=in_order(left_out),
+        reading=origin.reading or {},
+        contract=origin.contract,
     )
     record |= _as_json(about)
+    record = {key: value for key, value in record.items() if value or key not in _ONLY_IF_THERE}
     if history is None:  # null would say that there is no day before
         del record["overnight_return"]
     # An earlier release may have stored with one stage what another says now.

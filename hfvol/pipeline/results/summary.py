@@ -40,6 +40,8 @@ class About(msgspec.Struct, frozen=True):
     remarks_by_stage: dict[str, list[str]] | None = None
     stages_out_of_date: list[str] | None = None
     stages_left_out: list[str] = []  # it had them once, from other data or settings
+    reading: dict[str, Any] = {}  # the settings for reading the raw files that are not the defaults
+    contract: str = ""  # the one that is measured, if the data tells contracts apart
 
 
 class Summary:
@@ -66,6 +68,11 @@ class Summary:
     def stages(self) -> list[str]:
         """Those that went into it."""
         return in_order(self.about.fingerprints)
+
+    @property
+    def stages_with_results(self) -> list[str]:
+        """Methods 1 and 2 have a headline too, although it was no stage of its own then."""
+        return in_order([*self.about.fingerprints, HEADLINE.name])
 
     @property
     def stages_out_of_date(self) -> list[str]:
@@ -114,7 +121,7 @@ class Summary:
         changes = {"warnings": warnings_in(remarks), "notes": notes_in(remarks), "kinds": kinds}
         return Summary(self.record | changes)
 
-    def resting_on(self, digests: dict[date, str]) -> "Summary":
+    def with_digests(self, digests: dict[date, str]) -> "Summary":
         """A copy that lists these days' trades too."""
         listed = sorted((self.about.trade_digests | digests).items())
         return Summary(self.record | {"trade_digests": {str(day): text for day, text in listed}})

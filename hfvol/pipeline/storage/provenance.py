@@ -20,6 +20,8 @@ class Origin(msgspec.Struct, frozen=True):
     trades: str  # a digest of the raw rows
     settings: dict[str, Any]
     simulated: bool
+    reading: dict[str, Any] | None = None  # see `reading_settings`; unknown up to 0.4.0
+    contract: str = ""  # the one that is measured, if the data tells contracts apart
 
 
 class Provenance(msgspec.Struct, frozen=True):

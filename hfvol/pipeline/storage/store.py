@@ -2,23 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from hfvol.pipeline.storage.provenance import NotUsable, Table
+from hfvol.pipeline.storage.provenance import NotUsable, Provenance, Table
 
-# Short texts beside a day's results: the digest of the trades that were last met, why those cannot
+# Short texts beside a day's results: the digest of the trades that were last read, why those cannot
 # be measured, and why a batch failed on the day.
 Memo = Literal["seen", "unusable", "failure"]
+# A stored day has at least one of these tables, whose provenance tells where it came from.
+WITNESSES = ("clean", "headline", "opening")
+SMALLEST_FIRST = ("headline", "opening", "clean")
 
 
 class DayStore(ABC):
     """One ticker-day's tables and summary. Reading what is not there raises `NotUsable`."""
 
     folder: Path | None = None
+    spelling = ""  # of the ticker in its folder's name, which its fingerprints include
+    out: Path | None = None  # where the results that depend on this day are, if it can change them
+    has_other_rows = False  # other settings read the stored day's files, so its digest differs
 
     @abstractmethod
     def table(self, name: str) -> Table: ...
@@ -59,6 +65,10 @@ class Store(ABC):
 
     @abstractmethod
     def day(self, ticker: str, day: date) -> DayStore: ...
+
+    def copies(self, ticker: str, day: date) -> Sequence[DayStore]:
+        """The day under each spelling of the ticker that it is stored under."""
+        return [self.day(ticker, day)]
 
     @abstractmethod
     def days(self, ticker: str, after: date = date.min) -> list[date]:
@@ -124,3 +134,13 @@ class MemoryStore(Store):
 
     def tickers(self) -> list[str]:
         return sorted(self._days)
+
+
+def stored_provenance(store: DayStore, tables: Collection[str] = WITNESSES) -> Provenance | None:
+    """That of the first of the tables which is there."""
+    if store.folder and not store.folder.exists():  # as for most days that a history looks for
+        return None
+    for name in tables:
+        with suppress(NotUsable):
+            return store.table(name).provenance
+    return None
