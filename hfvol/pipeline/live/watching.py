@@ -22,7 +22,7 @@ from hfvol.sources.feed import Feed
 from hfvol.taq.calendar import session_of
 from hfvol.taq.cleaning import clean_so_far
 from hfvol.taq.reading.reader import ANY_TICKER
-from hfvol.taq.tickers import lookup_key
+from hfvol.taq.tickers import identity
 
 _FRAME_SECONDS = 0.1
 _FRAME_TRADES = 20_000
@@ -142,16 +142,21 @@ def follow(
     until_the_close: bool,
 ) -> Iterator[None]:
     """Yields whenever there may be news. Without `day`, the first trade's is taken."""
-    keys, has_closed, last_piece = [lookup_key(ticker), ANY_TICKER], False, 0.0
+    keys, has_closed, last_piece = [identity(ticker), ANY_TICKER], False, 0.0
+    contract = ""
 
     def take(frames: list[pl.DataFrame]) -> None:
-        nonlocal day, has_closed
+        nonlocal day, has_closed, contract
         watch.dropped, feed.counts = watch.dropped + feed.counts, Counter()
         for frame in frames:
             rows = frame.filter(pl.col("ticker").is_in(keys))
             watch.dropped += Counter(other_ticker=len(frame) - len(rows))
             if rows.is_empty():
                 continue
+            if "contract" in rows.columns:  # a live day cannot know which will be traded most
+                contract = contract or rows["contract"].mode().sort()[0]
+                watch.dropped += Counter(other_contract=int((rows["contract"] != contract).sum()))
+                rows = rows.filter(contract=contract)
             day = day or EPOCH + timedelta(days=rows["day"].mode().sort()[0])
             today, session = rows.filter(day=midnight(day) // DAY), session_of(day, settings.market)
             trades, dropped = clean_so_far(today, session, settings.clean)

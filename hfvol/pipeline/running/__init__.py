@@ -1,1 +1,1 @@
-"""Bring days up to date: what is fresh, the one executor, one day, many days, and workers."""
+"""Bring days up to date: what is fresh, the one executor, one day, and the way through many."""

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -18,16 +17,15 @@ from typing import Any, NamedTuple
 from hfvol.errors import HfvolError, describe
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.inputs.locations import days_in_reach
-from hfvol.pipeline.inputs.presence import present_days
 from hfvol.pipeline.inputs.supply import Supply
-from hfvol.pipeline.running.day import complete_day
+from hfvol.pipeline.running.account import Visit
+from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.running.simulated_days import compile_kernels
+from hfvol.pipeline.running.visiting import present_days, record_visit, visit_day
 from hfvol.pipeline.running.workers import DaskWorkers, LocalWorkers, OtherVersion
 from hfvol.pipeline.stages import EVERY_STAGE, StageChoice, kinds_of_input
 from hfvol.pipeline.stages.clean import TRADES
-from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.remarks import Remark, WarningTally, notes_in
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import core_count
 from hfvol.settings import Settings
@@ -47,45 +45,20 @@ class Chain(NamedTuple):
     days: deque[date]
 
 
-class Outcome(NamedTuple):
-    computed: bool
-    simulated: bool
-    remarks: list[Remark]
-
-
-@dataclass
-class BatchResult:
-    computed: int = 0
-    up_to_date: int = 0
-    simulated: int = 0
-    with_warnings: int = 0
-    notes: Counter[str] = field(default_factory=Counter)
-    warnings: WarningTally = field(default_factory=WarningTally)
-    failures: dict[tuple[str, date], str] = field(default_factory=dict)
-    absent: dict[str, list[date]] = field(default_factory=dict)  # by ticker: days without data
-    unreadable: list[str] = field(default_factory=list)  # why inputs gave nothing
-
-    @property
-    def finished(self) -> int:
-        return self.computed + self.up_to_date + len(self.failures)
-
-
 def run_batch(
+    job: Job,
     choice: Choice,
-    data: Any,
-    out: Path,
-    settings: Settings,
-    progress: Progress,
-    *,
     stages: StageChoice = EVERY_STAGE,
+    *,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
-) -> BatchResult:
-    store, jobs = FolderStore(out.expanduser().absolute()), jobs or core_count()
+) -> None:
+    """Bring the ticker-days up to date in worker processes, and fill the job's account."""
+    settings, progress, jobs = job.settings, job.progress, jobs or core_count()
     with (
-        folder_of_extracts(store.workspace) as extracts,
-        Supply(store, settings, is_batch=True) as supply,
+        job.supply() as supply,
+        folder_of_extracts(supply.store.workspace) as extracts,
         ExitStack() as running,
     ):
 
@@ -100,20 +73,16 @@ def run_batch(
         workers, compiling = start_workers(count)
         shared = partial(SharedSource, extracts=extracts)
         survey = partial(_splitting_survey, shared, choice, stages)
-        tickers, days = choice.resolve(data, store, settings, progress, survey=survey)
+        tickers, days = choice.resolve(job.data, supply.store, settings, progress, survey=survey)
+        job.account.tickers, job.account.stages = tickers, stages.names
         if not scheduler and (fewer := _useful_jobs(tickers, days, jobs)) < count:
             workers, compiling = start_workers(fewer)  # each then has more threads
-        supply.open(data, tickers, days, progress, stages=stages.names, source_type=shared)
-        result, present = BatchResult(), present_days(supply, tickers, days)
-        for ticker, found in present.items():
-            if len(found) < len(days):
-                result.absent[ticker] = sorted(set(days) - set(found))
-        if result.absent:
-            result.unreadable += supply.damaged
-        result.unreadable += _unused_inputs(supply, present, stages)
+        supply.open(job.data, tickers, days, progress, stages=stages.names, source_type=shared)
+        present = present_days(job, supply, tickers, days, are_named=choice.names_anything)
+        job.account.unused_inputs = _unused_inputs(supply, present, stages)
         progress("loading the kernels; the first time, that takes up to a minute")
         wait([compiling])  # if it fails, so will the tasks, and they say why
-        return _Batch(supply, workers, progress, stages, force, result).run(present)
+        _Batch(job, supply, workers, stages, force).run(present)
 
 
 def _useful_jobs(tickers: list[str], days: list[date], jobs: int) -> int:
@@ -171,50 +140,46 @@ def _chains(days_by_ticker: dict[str, list[date]], slots: int) -> list[Chain]:
 
 def _task(
     supply: Supply, ticker: str, day: date, stages: StageChoice, force: bool
-) -> Outcome | str | NeedsSplitting:
-    """A text says why there is no result."""
+) -> Visit | NeedsSplitting:
     try:
         with supply:
-            runner = Runner(ticker, supply)
-            summary = complete_day(runner, day, stages, force=force).summary
+            return visit_day(Runner(ticker, supply), day, stages, force=force)[0]
     except NeedsSplitting as request:
         return request
     except Exception as error:
-        return describe(error)
-    computed = any(computed_day == day for computed_day, _ in runner.timings)
-    return Outcome(computed, summary.about.simulated, summary.remarks)
+        return Visit(failure=describe(error))
 
 
 class _Batch:
+    """It hands the visits out to the workers, and retries those whose worker was killed."""
+
     def __init__(
         self,
+        job: Job,
         supply: Supply,
         workers: LocalWorkers | DaskWorkers,
-        progress: Progress,
         stages: StageChoice,
         force: bool,
-        result: BatchResult,
     ) -> None:
-        self.supply, self.workers, self.progress, self.force = supply, workers, progress, force
-        self.stages, self.result = stages, result
+        self.job, self.supply, self.workers = job, supply, workers
+        self.stages, self.force = stages, force
+        self._finished = self._failed = 0
         self._waiting: deque[Chain] = deque()
         self._running: dict[Future[Any], Chain] = {}
         self._attempts: Counter[tuple[str, date]] = Counter()
         self._tasks_per_worker = 2  # one waits in line, so that no worker waits for this process
 
-    def run(self, days_by_ticker: dict[str, list[date]]) -> BatchResult:
+    def run(self, days_by_ticker: dict[str, list[date]]) -> None:
         total = sum(map(len, days_by_ticker.values()))
         self._waiting.extend(_chains(days_by_ticker, self.workers.slots))
         while self._waiting or self._running:
             slots = self._tasks_per_worker * self.workers.slots
             while self._waiting and len(self._running) < slots:
                 self._start(self._waiting.popleft())
-            finished, failed = self.result.finished, len(self.result.failures)
-            message = f"{finished:,} of {total:,} ticker-days, {failed:,} failed"
-            self.progress(Part(message, finished, total))
+            message = f"{self._finished:,} of {total:,} ticker-days, {self._failed:,} failed"
+            self.job.progress(Part(message, self._finished, total))
             for future in wait(self._running, timeout=10, return_when=FIRST_COMPLETED).done:
                 self._collect(future, self._running.pop(future))
-        return self.result
 
     def _start(self, chain: Chain) -> None:
         ticker, day = chain.ticker, chain.days[0]
@@ -238,9 +203,11 @@ class _Batch:
             if self._attempts[chain.ticker, chain.days[0]] < _ATTEMPTS:
                 self._waiting.appendleft(chain)
                 return
-            outcome = "Its worker was killed, perhaps for lack of memory. Try fewer --jobs."
+            cause = "Its worker was killed, perhaps for lack of memory. Try fewer --jobs."
+            outcome = Visit(failure=cause)
         except Exception as error:  # Dask gives up on a task that keeps killing workers
-            outcome = f"The cluster could not run it ({type(error).__name__}: {error})."
+            cause = f"The cluster could not run it ({type(error).__name__}: {error})."
+            outcome = Visit(failure=cause)
         if isinstance(outcome, NeedsSplitting):
             for source in self.supply.sources.values():  # quotes may stand in for the trades
                 if isinstance(source, SharedSource) and source.kind.kind == outcome.kind:
@@ -249,16 +216,9 @@ class _Batch:
         else:
             self._finish(chain, outcome)
 
-    def _finish(self, chain: Chain, outcome: Outcome | str) -> None:
+    def _finish(self, chain: Chain, visit: Visit) -> None:
         ticker, day = chain.ticker, chain.days.popleft()
         if chain.days:
             self._waiting.appendleft(chain)
-        if isinstance(outcome, str):
-            self.result.failures[ticker, day] = outcome
-            self.supply.store.day(ticker, day).put_memo("failure", outcome)
-            return
-        self.result.computed += outcome.computed
-        self.result.up_to_date += not outcome.computed
-        self.result.simulated += outcome.simulated
-        self.result.with_warnings += self.result.warnings.add(f"{ticker} {day}", outcome.remarks)
-        self.result.notes.update(notes_in(outcome.remarks))
+        self._finished, self._failed = self._finished + 1, self._failed + bool(visit.failure)
+        record_visit(self.job, ticker, day, visit)

@@ -13,16 +13,17 @@ from hfvol.pipeline.estimator_loading import start_loading_numba
 from hfvol.pipeline.inputs.locations import days_in_reach, location_of
 from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.results.day_results import DayResults
-from hfvol.pipeline.results.marks import mark_derived
+from hfvol.pipeline.results.made_from import mark_for_digest
+from hfvol.pipeline.results.marks import replace_summary
+from hfvol.pipeline.results.other_settings import settings_replaced
 from hfvol.pipeline.results.summarising import HistoryPart, StagePart, as_it_stands, summarise
 from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.running.freshness import (
     Freshness,
-    digest_for,
-    marked_if_overtaken,
     table_of_summary,
 )
-from hfvol.pipeline.running.notices import with_notices
+from hfvol.pipeline.running.invalidation import digest_for, mark_if_inputs_changed
+from hfvol.pipeline.running.notices import file_warnings, with_notices
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import (
     EVERY_STAGE,
@@ -56,8 +57,12 @@ def open_runner(
     *,
     stages: Collection[str] = STAGES,
     options: Mapping[str, Any] = {},
+    scratch: Store | None = None,
 ) -> Iterator[Runner]:
-    """A runner that can read the raw inputs of `stages` on `days`, and on their history."""
+    """A runner that can read the raw inputs of `stages` on `days`, and on their history.
+
+    `scratch` is as for `Supply`.
+    """
     ticker = normalise_ticker(ticker)
     for day in days:
         session_of(day, settings.market)  # a holiday is refused before any file is read
@@ -67,7 +72,7 @@ def open_runner(
             start_loading_numba()  # a file that has to be read will most likely be filtered
         progress(message)
 
-    with Supply(store, settings) as supply:
+    with Supply(store, settings, scratch=scratch) as supply:
         supply.open(data, [ticker], days, reading, stages=stages, options=options)
         yield Runner(ticker, supply, progress)
 
@@ -87,8 +92,8 @@ def complete_day(
     freshness, held = runner.request(day, force=force), {}
     stages = freshness.available(choice.names)
     _require_inputs(freshness, choice.by_name.difference(stages))
-    if freshness.only_results and freshness.results_answer(stages) and not (force or holding):
-        summary = as_it_stands(freshness.only_results)
+    if freshness.archived_summary and freshness.archive_covers(stages) and not (force or holding):
+        summary = as_it_stands(freshness.archived_summary)
     else:
         summary, tables = _update(runner, freshness, choice, stages, force, holding)
         held = {name: tables[name] for name in ("signature", *holding) if name in tables.tables}
@@ -138,19 +143,37 @@ def _update(
         else:
             summary, tables = _new_summary(runner, freshness, stored, stages, force, holding)
             simulated = freshness.inputs.origin.simulated
-            summary = summary.resting_on(
+            summary = summary.with_digests(
                 {each: digest_for(origin, simulated=simulated) for each, origin in origins.items()}
             )
         summary = with_notices(summary, stored, runner, choice.names)
         if summary is not stored:
-            if stored and (changed := freshness.changed_between(stored, summary)):
-                mark_derived(store, runner.ticker, day, changed, "the day has been run again")
-            met = {each: origin.trades if origin else "" for each, origin in origins.items()}
-            summary = Summary(store.put_record(summary.record))
-            summary = marked_if_overtaken(runner.store, summary, met)
+            summary = _store_summary(runner, freshness, stored, summary)
+            digests_read = {
+                each: origin.trades if origin else "" for each, origin in origins.items()
+            }
+            summary = mark_if_inputs_changed(runner.supply, summary, digests_read)
         if not runner.keeps_all:
             runner.prune(day)
     return summary, tables
+
+
+def _store_summary(
+    runner: Runner, freshness: Freshness, old: Summary | None, new: Summary
+) -> Summary:
+    ticker, day, store = runner.ticker, freshness.day, freshness.store
+    changed = freshness.changed_between(old, new) if old else []
+    if old and (settings := settings_replaced(old, new)):
+        runner.replaced_settings[day] = settings
+
+    def mark_results_without_the_day() -> None:
+        if store.out and not old:
+            mark_for_digest(store.out, ticker, day, freshness.inputs.origin.trades, is_new=True)
+
+    mark_results_without_the_day()
+    new = replace_summary(store, new, changed, "the day has been run again")
+    mark_results_without_the_day()
+    return new
 
 
 def _kept_tables(runner: Runner, stages: list[str]) -> list[str]:
@@ -184,8 +207,8 @@ def _new_summary(
         history = _history(
             runner, freshness.day, stages, parts[HEADLINE.name].values["robust_open"]
         )
-    simulated = freshness.inputs.origin.simulated
-    return summarise(tables, parts, history, simulated=simulated, left_out=left_out), tables
+    origin = freshness.inputs.origin
+    return summarise(tables, parts, history, origin=origin, left_out=left_out), tables
 
 
 def _history(runner: Runner, day: date, stages: list[str], opening_price: float) -> HistoryPart:
@@ -193,6 +216,8 @@ def _history(runner: Runner, day: date, stages: list[str], opening_price: float)
     yesterday = day_before(day, runner.settings.market)
     if not yesterday or yesterday not in runner.history(day, SCALE):
         return HistoryPart(days)
+    if len({runner.freshness(each).inputs.origin.contract for each in (yesterday, day)}) > 1:
+        return HistoryPart(days)  # a roll is no return
     close = notes_of(runner.update(yesterday, ["opening"])["opening"], MEDIAN).close
     return HistoryPart(days, math.log(opening_price / close) if close else None)
 
@@ -221,7 +246,7 @@ def run_stage(
         runner.update(day, [other for other in reading if other != name])
         computed = runner.run_alone(day, name, force=force)
     table = freshness.table(name)
-    remarks = notes_of(table, stage).remarks
+    remarks = notes_of(table, stage).remarks + (file_warnings(freshness) if stage is CLEAN else [])
     if table.provenance.origin.simulated:
         remarks.insert(0, Remark("simulated", "SIMULATED trades."))
     return Path(freshness.store.folder or "", f"{name}.parquet"), computed, remarks

@@ -3,10 +3,13 @@
 from collections.abc import Collection
 
 from hfvol.pipeline.results.summary import Summary
+from hfvol.pipeline.running.freshness import Freshness
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import STAGES, kinds_of_input, stage_reading
+from hfvol.pipeline.stages.clean import TRADES
 from hfvol.remarks import Remark
 from hfvol.taq.calendar import previous_days
+from hfvol.taq.raw_rows import ABOUT_THE_FILES
 
 _MOST_FILES = 3
 _STRANDED = "old_"  # before a kind of input: its results stay, though it is no longer there
@@ -32,7 +35,15 @@ def with_notices(
         "out_of_date": any(notice.kind.startswith(_STRANDED) for notice in notices),
         "stages_out_of_date": [],
     }
-    return Summary(summary.with_remarks(own + notices).record | changes)
+    # A wrong clock or ticker explains the other warnings, so it comes first.
+    remarks = sorted(own + notices, key=lambda remark: remark.kind not in ABOUT_THE_FILES)
+    return Summary(summary.with_remarks(remarks).record | changes)
+
+
+def file_warnings(freshness: Freshness) -> list[Remark]:
+    """About the clock and the name of the day's files, if those are at hand."""
+    raw = freshness.inputs.raw.get(TRADES.name)
+    return [remark for remark in raw.remarks if remark.kind in ABOUT_THE_FILES] if raw else []
 
 
 def _notices_by_kind(
@@ -49,20 +60,24 @@ def _notices_by_kind(
             for earlier in window
             if earlier in runner.left_out
         ]
-    withdrawn = runner.freshness(day).withdrawn
+    missing_inputs = runner.freshness(day).missing_inputs
     for kind in kinds_of_input():
         reading, unused, stranded = stage_reading(kind).name, [], []
-        if kind in withdrawn and reading in summary.stages:
+        if kind in missing_inputs and reading in summary.stages:
             stranded.append(
                 f"The results of the day's {kind.name} are out of date, and stay only because they "
-                f"cannot be made again. {withdrawn[kind]} To accept them, run the day without "
+                f"cannot be made again. {missing_inputs[kind]} To accept them, run the day without "
                 f"--{kind.option}."
             )
-        elif kind in withdrawn:
-            unused.append(f"The {kind.name} that were named are not used. {withdrawn[kind]}")
+        elif kind in missing_inputs:
+            unused.append(f"The {kind.name} that were named are not used. {missing_inputs[kind]}")
         if reading in stages:
             found[f"no_{kind.name}"] = unused
         if reading in stages or reading not in summary.stages:
             found[_STRANDED + kind.name] = stranded
+    if TRADES.name in runner.freshness(day).inputs.raw:
+        remarks = file_warnings(runner.freshness(day))
+        for name in ABOUT_THE_FILES:
+            found[name] = [remark.text for remark in remarks if remark.kind == name]
     causes = runner.supply.damaged[:_MOST_FILES]
     return found | {"file_passed_over": [f"A file was passed over. {cause}" for cause in causes]}

@@ -15,8 +15,10 @@ from hfvol.errors import HfvolError
 from hfvol.pipeline.estimator_loading import load_numba
 from hfvol.pipeline.inputs.supply import DayInputs, Supply
 from hfvol.pipeline.results.marks import mark_out_of_date
+from hfvol.pipeline.results.other_settings import Changes, in_words, settings_that_differ
 from hfvol.pipeline.results.summary import stored_summary
-from hfvol.pipeline.running.freshness import Freshness, meet_trades
+from hfvol.pipeline.running.freshness import Freshness
+from hfvol.pipeline.running.invalidation import invalidate_dependents
 from hfvol.pipeline.stages import DAILY_TABLES, STAGE_OF, STAGES
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
 from hfvol.pipeline.stages.day_tables import DayTables
@@ -31,13 +33,14 @@ from hfvol.taq.plausibility import UnusableDay
 
 
 class Runner:
-    """For one ticker. A day is `request`ed, or met as history, before anything is done with it."""
+    """For one ticker. A day is `request`ed, or found as history, before it is used."""
 
     def __init__(self, ticker: str, supply: Supply, progress: Progress = silent) -> None:
         self.ticker, self.supply, self.progress = ticker, supply, progress
         self.settings, self.store = supply.settings, supply.store
         self.timings: dict[tuple[date, str], float] = {}  # seconds, for each stage computed
         self.left_out: dict[date, str] = {}  # why a day that is there is no part of any history
+        self.replaced_settings: dict[date, Changes] = {}  # of the days that had other ones
         self._days: dict[date, Freshness | None] = {}  # None where there is nothing of a day
         self._serves: dict[tuple[date, str], bool] = {}
         self._locked: set[date] = set()
@@ -52,10 +55,11 @@ class Runner:
         inputs = self.supply.require(self.ticker, day, force=force)
         freshness = self._take(day, inputs)
         if not freshness.is_cleaned_alike:
-            raise self._needs(CLEAN.name, day, "was made with other settings")
+            changes = settings_that_differ(freshness.store, self.settings, [CLEAN.name])
+            raise self._needs(CLEAN.name, day, f"was made with other settings: {in_words(changes)}")
         if freshness.has_new_trades:  # a file that cannot be measured must not outdate a good one
             self._from_raw(CLEAN, DayTables(self.ticker, day, self.settings), TRADES.name)
-        meet_trades(self.store, self.ticker, day, inputs.origin)
+        invalidate_dependents(self.supply, self.ticker, day, inputs.origin)
         return freshness
 
     def request_without_trades(self, day: date) -> Freshness:
@@ -66,10 +70,15 @@ class Runner:
         assert found, f"there is nothing of {day}"
         return found
 
+    def digest(self, day: date) -> str:
+        """Of the trades that were found for the day; empty if none were."""
+        found = self._days.get(day)
+        return found.inputs.origin.trades if found else ""
+
     def _take(self, day: date, inputs: DayInputs) -> Freshness:
         # With a strong reference the two would keep a day in memory until the next full collection.
         of_history = partial(Runner._of_history, weakref.proxy(self), day)
-        store = self.store.day(self.ticker, day)
+        store = self.supply.day_store(self.ticker, day)
         self._days[day] = Freshness(self.ticker, day, inputs, self.settings, store, of_history)
         return self.freshness(day)
 
@@ -83,7 +92,7 @@ class Runner:
                 inputs = self.supply.find(self.ticker, day)
             except HfvolError as error:
                 self.left_out[day] = str(error)
-            meet_trades(self.store, self.ticker, day, inputs.origin if inputs else None)
+            invalidate_dependents(self.supply, self.ticker, day, inputs.origin if inputs else None)
             if inputs:
                 self._take(day, inputs)
         found = self._days[day]
@@ -138,7 +147,7 @@ class Runner:
     def locked(self, day: date) -> Iterator[None]:
         """While it is held, only earlier days may be locked. So no two processes deadlock.
 
-        Meeting a day's trades may lock later days, so take the recipes first.
+        Invalidating a day's dependents may lock later days, so take the recipes first.
         """
         if day in self._locked:
             yield
