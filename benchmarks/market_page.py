@@ -1,4 +1,4 @@
-"""What the market's page costs for 500 simulated tickers on 250 days.
+"""What the market's page costs for 500 simulated tickers on 250 days: at first, and on a night.
 
 With a path as its argument, it saves there the picture that the README shows.
 """
@@ -15,7 +15,15 @@ from simulated_panel import write_panel
 
 def main(out, picture):
     write_panel(out, 500, 250)
-    cost, path = process_cost(*HFVOL, "panel", "--report", "--out", out), out / "panel.html"
+    path, command = out / "panel.html", (*HFVOL, "panel", "--report", "--out", out)
+    newest = list(out.glob("*/2024-12-31"))
+    for folder in newest:
+        folder.rename(folder.with_name("tomorrow"))
+    costs = {"`hfvol panel --report`, the first time": process_cost(*command)}
+    for folder in newest:
+        folder.with_name("tomorrow").rename(folder)
+    costs["The same after one new day"] = process_cost(*command)
+    unit = yardstick()
     with new_page() as page:
         started = time.perf_counter()
         page.goto(path.as_uri())
@@ -28,11 +36,14 @@ def main(out, picture):
     print_table(
         ["What", "Measured"],
         [
-            [
-                "`hfvol panel --report`",
-                f"{cost.seconds:.0f} s, {cost.seconds / yardstick():.0f} yardsticks",
-            ],
-            ["Its peak memory", f"{cost.megabytes:,.0f} MB"],
+            *(
+                [
+                    name,
+                    f"{cost.seconds:.0f} s, {cost.seconds / unit:.0f} yardsticks, "
+                    f"{cost.megabytes:,.0f} MB",
+                ]
+                for name, cost in costs.items()
+            ),
             ["The page", f"{path.stat().st_size / 1e6:.1f} MB"],
             ["Opening it in Chromium, until the charts are drawn", f"{opening:.1f} s"],
         ],

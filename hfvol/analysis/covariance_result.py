@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError
+from hfvol.pipeline.running.account import Account
 from hfvol.remarks import labelled
 from hfvol.runtime.arrays import Floats
 
@@ -29,6 +30,8 @@ class Covariance:
             cleaned of noise. It is NaN if the two hardly trade at the same time.
         by_lag: The mean correlation at each short lag, in seconds.
         days: For a sum over days, each day's own result.
+        dates: The days that went into it.
+        left_out: The ticker, day and cause of each ticker-day that failed or has no data.
         simulated: Whether the trades were simulated.
         warnings: What questions the numbers.
 
@@ -45,6 +48,8 @@ class Covariance:
     days: dict[date, "Covariance"] = field(default_factory=dict, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
     market: str | None = field(default=None, kw_only=True)
+    dates: list[date] = field(default_factory=list, repr=False, kw_only=True)
+    left_out: list[tuple[str, date, str]] = field(default_factory=list, repr=False, kw_only=True)
     pair_correlation: Floats = field(repr=False, kw_only=True)
     _years: Floats = field(repr=False, kw_only=True)  # for which each ticker's market was open
     _market_variance: float = field(repr=False, kw_only=True)
@@ -82,13 +87,14 @@ class Covariance:
         return f"<b>{label}</b>{shown._repr_html_()}{warnings}"
 
 
-def sum_over_days(days: dict[date, Covariance], warnings: list[str]) -> Covariance:
+def sum_over_days(days: dict[date, Covariance], account: Account) -> Covariance:
     """Over the tickers that every day has. A day's beta counts by its market's variance."""
     results = list(days.values())
     everywhere = set.intersection(*(set(result.tickers) for result in results))
     tickers = [name for name in results[0].tickers if name in everywhere]
     if absent := sorted({name for result in results for name in result.tickers} - everywhere):
-        warnings = [*warnings, f"The sum leaves out {', '.join(absent)}, which some days lack."]
+        text = f"The sum leaves out {', '.join(absent)}, which some days lack."
+        account.other_warnings.append(text)
     if not tickers:
         raise HfvolError("No ticker has results on all of the days. Take a shorter range.")
 
@@ -127,7 +133,9 @@ def sum_over_days(days: dict[date, Covariance], warnings: list[str]) -> Covarian
         results[0].simulated,
         pl.concat(result.by_lag for result in results).group_by("lag").mean().sort("lag"),
         days,
-        warnings,
+        account.warnings,
+        dates=list(days),
+        left_out=account.left_out,
         market=results[0].market,
         pair_correlation=of_pairs / np.where(scales > 0, scales, np.nan),
         _years=years,

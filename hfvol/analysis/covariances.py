@@ -1,28 +1,25 @@
-"""Each day's covariance matrix and betas from the tickers' stored days, and their files."""
+"""Each day's covariance matrix and betas from the tickers' days."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
-from typing import Any
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
-from hfvol.analysis.covariance_result import Covariance, sum_over_days
+from hfvol.analysis.covariance_result import Covariance
 from hfvol.errors import HfvolError, UsageError
-from hfvol.pipeline.results.marks import record_days
-from hfvol.pipeline.results.summary import Summary
-from hfvol.pipeline.running.many_tickers import TickerDays
-from hfvol.pipeline.stages.day_tables import DayTables
-from hfvol.pipeline.storage.provenance import fingerprint_of
-from hfvol.remarks import Remark, WarningTally, labelled
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.ticker_days import open_days
+from hfvol.pipeline.stages import choose_stages
+from hfvol.remarks import Remark, WarningTally
 from hfvol.runtime.arrays import Floats
-from hfvol.runtime.progress import Progress, silent
 from hfvol.settings import Covariance as CovarianceSettings
-from hfvol.settings import Settings, values_of
-from hfvol.tables.export import save_result
-from hfvol.taq.tickers import normalise_ticker
+from hfvol.taq.tickers import identity
 from hfvol.volatility.covariance.betas import betas_on
 from hfvol.volatility.covariance.grid import GridPath, on_grid
 from hfvol.volatility.covariance.matrix import correlation_matrix, pair_correlations, with_variances
@@ -30,7 +27,6 @@ from hfvol.volatility.covariance.pairs import correlation_by_lag
 from hfvol.volatility.covariance.plain import realized_betas, realized_covariance
 from hfvol.volatility.daily.classical import grid_returns
 
-STAGES_USED = ("clean", "headline")
 _BETAS = {"ticker": pl.String, "beta": pl.Float64, "beta_se": pl.Float64}
 
 
@@ -44,11 +40,11 @@ class Stock:
     five_minute_returns: Floats
     simulated: bool
     fingerprint: str = ""
-    remarks: Sequence[Remark] = ()
     digest: str = ""  # of its raw trades
 
     @classmethod
-    def of(cls, day: DayTables, summary: Summary) -> "Stock":
+    def of(cls, results: DayResults) -> "Stock":
+        day, summary = results.tables(["clean"]), results.summary
         headline = summary.headline
         return cls(
             path=on_grid(day.robust_price, day.tape.day_seconds),
@@ -57,63 +53,43 @@ class Stock:
             five_minute_returns=grid_returns(day.tape, day.tape.log_prices, 300),
             simulated=summary.about.simulated,
             fingerprint=summary.about.fingerprints["clean"],
-            remarks=summary.remarks,
             digest=day["clean"].provenance.origin.trades,
         )
 
 
-def covariance_of_days(
-    days: list[date],
-    tickers: Collection[str],
-    market: str | None,
-    data: Any,
-    out: Path,
-    settings: Settings,
-    progress: Progress = silent,
-    *,
-    in_processes: bool = False,
-) -> tuple[Covariance, Path]:
-    """The result, and the file that has it."""
-    names = list(dict.fromkeys(map(normalise_ticker, tickers)))
-    market = normalise_ticker(market) if market else None
-    needed = list(dict.fromkeys([*names, market] if market else names))
-    if len(needed) < 2:
-        raise UsageError("A covariance needs two tickers, or one and a market.")
-    used = values_of(settings, "covariance")
-    folder = out / "covariance" / f"{len(names)}-tickers-{fingerprint_of(names, market, used)[:6]}"
-    ticker_days = TickerDays(Stock.of, out, settings, progress, in_processes=in_processes)
-    results, tally, kinds = dict[date, Covariance](), WarningTally(), set[bool]()
-    for day, stocks, failures in ticker_days.by_day(needed, days, data):
-        kinds |= {stock.simulated for stock in stocks.values()}
-        if len(kinds) > 1:
-            raise HfvolError("The days mix simulated and real trades. Take tickers of one kind.")
-        remarks = {f"{name} {day}": list(stock.remarks) for name, stock in stocks.items()}
-        for name, cause in failures.items():
-            remarks[f"{name} {day}"] = [Remark("left_out", f"It is left out. {cause}")]
-        if len(stocks) < 2 or (market and market not in stocks):
-            lack = "the market and another ticker" if market else "two tickers"
-            remarks[str(day)] = [Remark("day_left_out", f"The day is left out: it needs {lack}.")]
-        else:
-            progress(f"{day}: the matrix of {len(stocks):,} tickers")
-            result = estimate_day(stocks, names, market, settings.covariance)
+def daily_covariances(
+    job: Job, choice: Choice, market: str | None
+) -> Iterator[tuple[Covariance, dict[str, str]]]:
+    """Each day's result, and the fingerprints of its tickers' cleaned trades."""
+    account, kinds, days_left_out = job.account, set[bool](), list[date]()
+    stages = choose_stages("headline", job.settings)
+    with open_days(job, choice, stages, also=[market] if market else []) as ticker_days:
+        if len(ticker_days.present) < 2:
+            raise UsageError("A covariance needs two tickers, or one and a market.")
+        if market:  # as it is spelled among the tickers
+            [market] = (name for name in ticker_days.present if identity(name) == identity(market))
+        lack = "the market and another ticker" if market else "two tickers"
+        for day, found in groupby(ticker_days.each(Stock.of, ["clean"]), key=itemgetter(0)):
+            stocks = {ticker: stock for _, ticker, stock in found}
+            kinds |= {stock.simulated for stock in stocks.values()}
+            if len(kinds) > 1:
+                raise HfvolError(
+                    "The days mix simulated and real trades. Take tickers of one kind."
+                )
+            if len(stocks) < 2 or (market and market not in stocks):
+                days_left_out.append(day)
+                continue
+            job.progress(f"{day}: the matrix of {len(stocks):,} tickers")
+            result = estimate_day(stocks, account.tickers, market, job.settings.covariance)
             for name, remark in (*_overlap_warnings(result), *_twin_warnings(stocks)):
-                remarks[f"{name} {day}"].append(remark)
-            absences = ticker_days.absences if len(days) == 1 else []
-            results[day] = replace(result, warnings=absences + WarningTally(remarks).lines())
-            inputs = {name: stock.fingerprint for name, stock in stocks.items()}
-            _save(results[day], folder / f"{day}.parquet", [day], settings=used, inputs=inputs)
-        for place, found in remarks.items():
-            tally.add(place, found)
-    warnings = ticker_days.absences + tally.lines()
-    if not results:
-        raise HfvolError(
-            " ".join([*ticker_days.absences, *tally.lines(("left_out", "day_left_out"))])
-        )
-    if len(days) == 1:
-        return results[days[0]], folder / f"{days[0]}.parquet"
-    total, path = sum_over_days(results, warnings), folder / f"{days[0]}_{days[-1]}.parquet"
-    _save(total, path, list(results), settings=used, days=list(map(str, results)))
-    return total, path
+                account.visits[day][name].remarks.append(remark)
+            own = account.on(day)
+            result = replace(result, warnings=own.warnings, dates=[day], left_out=own.left_out)
+            yield result, {name: stock.fingerprint for name, stock in stocks.items()}
+    tally = WarningTally()
+    for day in days_left_out:
+        tally.add(str(day), [Remark("day_left_out", f"The day is left out: it needs {lack}.")])
+    account.other_warnings += tally.lines()
 
 
 def estimate_day(
@@ -183,27 +159,9 @@ def _twin_warnings(stocks: Mapping[str, Stock]) -> Iterable[tuple[str, Remark]]:
             yield name, Remark("same_trades", text)
 
 
-def ticker_days_of(result: Covariance, days: Iterable[date]) -> list[tuple[str, date]]:
-    """Those that a result for these days is made from."""
-    names = dict.fromkeys([*result.tickers, *([result.market] if result.market else [])])
-    return [(name, day) for day in days for name in names]
-
-
 def pairs_table(result: Covariance) -> pl.DataFrame:
     """As it is saved. Scripts pick columns by position, so the newest comes last."""
     table = result.table
     return table.insert_column(
         table.width - 1, pl.repeat(result.simulated, len(table), eager=True).alias("simulated")
     )
-
-
-def _save(result: Covariance, path: Path, covered: list[date], **provenance: Any) -> None:
-    label, tables = labelled("covariance", result.simulated), {path: pairs_table(result)}
-    if len(result.betas):
-        betas = result.betas.with_columns(simulated=result.simulated)
-        tables[path.with_stem(f"{path.stem}_betas")] = betas
-    for place, table in tables.items():
-        record_days(place, ticker_days_of(result, covered), STAGES_USED)
-        save_result(
-            table, place, label, market=result.market, warnings=result.warnings, **provenance
-        )

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -12,21 +10,18 @@ from msgspec.structs import asdict, replace
 
 from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.tuning import best_offset
-from hfvol.errors import HfvolError
-from hfvol.pipeline.inputs.presence import present_days
-from hfvol.pipeline.inputs.supply import Supply
+from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.results.summary import Summary
-from hfvol.pipeline.running.day import complete_day
-from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.ticker_days import open_days
+from hfvol.pipeline.stages import EVERY_STAGE
 from hfvol.pipeline.stages.clean import CLEAN
 from hfvol.pipeline.stages.price_filters import HUBER
 from hfvol.pipeline.stages.residuals import NOISE
 from hfvol.pipeline.stages.spot import SPOT
-from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.runtime.arrays import Floats, Integers
-from hfvol.runtime.progress import Progress
-from hfvol.settings import Settings, presets_folder
+from hfvol.settings import presets_folder
 from hfvol.taq.calendar import Session
 
 Thinning = Callable[[Floats, Floats], Integers]  # which points of a curve to keep for drawing
@@ -51,41 +46,19 @@ class Sketch:
 
 
 def sketch_days(
-    tickers: list[str],
-    days: list[date],
-    data: Any,
-    out: Path,
-    settings: Settings,
-    progress: Progress,
-    *,
-    thin: Thinning,
-    fit_offset: bool = False,
-    only_present: bool = False,
-) -> tuple[dict[str, list[Sketch]], list[str]]:
-    """Bring each ticker-day up to date and sketch it. Also says why any is left out.
-
-    With `only_present`, a ticker's days without any data are not asked for.
-    """
-    by_ticker: dict[str, list[Sketch]] = {}
-    left_out = []
-    with Supply(FolderStore(out), settings) as supply:
-        supply.open(data, tickers, days, progress)
-        wanted = (
-            present_days(supply, tickers, days) if only_present else dict.fromkeys(tickers, days)
-        )
-        for ticker, own_days in wanted.items():
-            runner = Runner(ticker, supply, progress)
-            if fit_offset and (offset := best_offset(runner, own_days)):
-                runner = Runner(ticker, supply, progress)
-                runner.settings = replace(settings, spot=replace(settings.spot, offset=offset))
-            for day in own_days:
-                try:
-                    day_sketch = sketch(complete_day(runner, day), thin)
-                except HfvolError as error:
-                    left_out.append(f"{ticker} {day} is left out. {error}")
-                else:
-                    by_ticker.setdefault(ticker, []).append(day_sketch)
-    return by_ticker, left_out
+    job: Job, choice: Choice, *, thin: Thinning, fit_offset: bool = False
+) -> dict[str, list[Sketch]]:
+    """By ticker, a sketch of each day that can be run."""
+    settings = job.settings
+    with open_days(job, choice, EVERY_STAGE) as ticker_days:
+        for ticker, days in ticker_days.present.items():
+            if fit_offset and (offset := best_offset(ticker_days.runner(ticker), days)):
+                spot = replace(settings.spot, offset=offset)
+                ticker_days.own_settings[ticker] = replace(settings, spot=spot)
+        by_ticker: dict[str, list[Sketch]] = {ticker: [] for ticker in ticker_days.present}
+        for _, ticker, day_sketch in ticker_days.each(partial(sketch, thin=thin)):
+            by_ticker[ticker].append(day_sketch)
+    return {ticker: sketches for ticker, sketches in by_ticker.items() if sketches}
 
 
 def sketch(day: DayResults, thin: Thinning) -> Sketch:

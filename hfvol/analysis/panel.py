@@ -1,24 +1,24 @@
 """One row for each ticker and day, from the days' summaries."""
 
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
+import msgspec
 import polars as pl
 
+from hfvol.analysis.panel_rows import DayStores, counted_settings, stamps_of, summary_rows
 from hfvol.errors import HfvolError
-from hfvol.pipeline.results.overnight import split_warnings
-from hfvol.pipeline.results.summary import Summary, stored_summary
-from hfvol.pipeline.running.freshness import close_before
-from hfvol.pipeline.stages import settings_of_all_stages
-from hfvol.pipeline.storage.folders import FolderDay, FolderStore
-from hfvol.pipeline.storage.provenance import NotUsable, fingerprint_of
-from hfvol.remarks import Remark, notes_in, warnings_in
-from hfvol.settings import load_settings
+from hfvol.pipeline.results.other_settings import differences, in_words
+from hfvol.pipeline.results.summary import stored_summary
+from hfvol.pipeline.running.account import StoredSpan, Visit
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.stages import STAGE_OF_COLUMN, STAGES
+from hfvol.pipeline.storage.store import DayStore
+from hfvol.remarks import Remark
+from hfvol.settings import as_settings, as_typed, changes_from_defaults, load_settings, with_values
+from hfvol.taq.calendar import is_us_stock_market
 from hfvol.version import METHOD
 
 # Scripts pick columns by position, so these are always there and in this order, whichever stages
@@ -38,64 +38,131 @@ _LAST_COLUMNS = (
 )  # fmt: skip
 _NEWEST_COLUMNS = ("robust_open", "robust_close")
 _NEWEST_IF_THERE = ("quoted_depth", "warning_kinds")
-_LATER_SETTINGS = ("liquidity.lag", "liquidity.horizon")
-_ROWS_AT_ONCE = 10_000
-BETWEEN_TEXTS = " | "
+_ADDED_LAST = ("volume", "day_return")
+_MOST_NAMED = 6  # settings
+_SIZES_IN_SHARES = date(2025, 11, 3)
 
 
 @dataclass(frozen=True)
 class Panel:
     table: pl.DataFrame
     warnings: list[str]
-    failures: list[str]
-    made_from: list[tuple[str, date]]
+    failures: list[str]  # summaries that cannot be read
     settings: dict[str, dict[str, Any]]  # by their code in the table
+    stamps: pl.Series  # of each row; see `stamps_of`
+
+    @property
+    def label(self) -> list[str]:
+        """One line if any row is simulated."""
+        simulated = self.table["simulated"].sum()
+        return [f"{simulated:,} rows are SIMULATED; see the column `simulated`."] * bool(simulated)
 
 
-def build_panel(out: Path, tickers: Collection[str], first: date, last: date) -> Panel:
-    """With no `tickers`, all of them."""
-    failures: list[str] = []
+def build_panel(
+    job: Job,
+    tickers: Collection[str],
+    first: date,
+    last: date,
+    *,
+    stages: Collection[str] = STAGES,
+    only_visited: bool = False,
+) -> Panel:
+    """The stored days of the span, with no `tickers` of all of them. It runs no stage.
 
-    store, used, codes = FolderStore(out), [], _SettingsCodes()
+    The job's account gets the days' warnings, and `stages` as those that the result depends on.
+    With `only_visited` it has just the ticker-days that this job has brought up to date.
+    """
+    store, account, names = job.store, job.account, sorted(tickers) or job.store.tickers()
+    stamps, day_stores = stamps_of(store, names, first, last), _day_stores(job)
+    wanted = stamps
+    if only_visited:
+        visited = pl.DataFrame(account.done, stamps["ticker", "day"].schema, orient="row")
+        wanted = stamps.join(visited, visited.columns, "semi", maintain_order="left")
+    rows = summary_rows(store, wanted, day_stores)
+    damaged = rows.drop_nulls("damage")["ticker", "day", "damage"].rows() if len(rows) else []
+    failures = [
+        f"{store.day(ticker, day).folder}/{damage}, and is left out. Run that day again."
+        for ticker, day, damage in damaged
+    ]
+    if rows.is_empty() or (rows := rows.drop_nulls("present")).is_empty():
+        nothing = f"{store} has no such results. Run `hfvol batch` first."
+        raise HfvolError(account.why_nothing() or (failures or [nothing])[0])
+    table, settings = _in_order(rows), {}
+    for code, ticker, day in rows.unique("settings", keep="first")[
+        "settings", "ticker", "day"
+    ].rows():
+        summary = stored_summary((day_stores or store.day)(ticker, day))
+        settings[code] = counted_settings(summary.about.settings if summary else {})
 
-    def read(stored: FolderDay) -> Summary | None:
-        try:
-            return Summary(stored.record())
-        except NotUsable as error:
-            if (path := stored.folder / "summary.json").exists():
-                failures.append(f"{path} {error}, and is left out. Run that day again.")
-            return None
+    for ticker, day, doubts in rows.drop_nulls("doubts")["ticker", "day", "doubts"].iter_rows():
+        remarks = msgspec.json.decode(doubts, type=list[Remark])
+        visit = account.visits[day].setdefault(ticker, Visit())
+        visit.remarks = list(dict.fromkeys([*remarks, *visit.remarks]))
+    account.stages, account.has_simulated_input = list(stages), table["simulated"].any()
+    # The day before the first gives that one its overnight return.
+    days = [*stamps["before"].drop_nulls().unique(), *stamps["day"].unique()]
+    days += [day for day in (first, last) if day not in (date.min, date.max)]
+    end = max(days)
+    account.stored = StoredSpan(
+        names, min(days), end, lambda: not stamps_of(store, names, first, end).equals(stamps)
+    )
+    account.other_warnings += _unused_settings(job, settings, stages)
+    return Panel(table, _warnings(table, settings, tickers), failures, settings, rows["stamp"])
 
-    def rows() -> Iterator[dict[str, Any]]:
-        for ticker in sorted(tickers) or store.tickers():
-            before: date | None = None
-            earlier: Summary | None = None  # that of the day before, if it has been read
-            for day in store.days(ticker):
-                summary, stored = None, store.day(ticker, day)
-                if first <= day <= last and (summary := read(stored)):
-                    used.append((ticker, day))
-                    if before and before < first:  # its close may go into this row
-                        used.append((ticker, before))
-                        earlier = stored_summary(store.day(ticker, before))
-                    row = _row(_with_overnight(summary, earlier), stored.memo("failure"))
-                    yield row | {"settings": codes.of(summary.about.settings)}
-                before, earlier = day, summary
 
-    parts, remaining = [], rows()
-    while some_rows := list(islice(remaining, _ROWS_AT_ONCE)):
-        parts.append(pl.DataFrame(some_rows, infer_schema_length=None))
-    if not parts:
-        raise HfvolError(
-            failures[0] if failures else f"{out} has no such results. Run `hfvol batch` first."
-        )
-    table = pl.concat(parts, how="diagonal_relaxed").cast({pl.Null: pl.Float64})
-    table = _in_order(table)
+def _day_stores(job: Job) -> DayStores | None:
+    """None unless the job has computed some days apart, since OUT has them with other settings."""
+    scratch = job.scratch
+    if not (scratch and scratch.tickers()):
+        return None
+
+    def day_store(ticker: str, day: date) -> DayStore:
+        apart = scratch.day(ticker, day)
+        return apart if stored_summary(apart) else job.store.day(ticker, day)
+
+    return day_store
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    patterns = rows["present"].unique()
+    there = [
+        name
+        for place, name in enumerate(STAGE_OF_COLUMN)
+        if any(pattern[place] == "1" for pattern in patterns)
+    ] + ["warning_kinds"]
+    of_huber = [name for name in there if name.removeprefix("huber_") in _FIRST_COLUMNS]
+    newest = [*_NEWEST_COLUMNS, *(name for name in _NEWEST_IF_THERE if name in there), *_ADDED_LAST]
+    others = [name for name in there if name not in newest]
+    names = dict.fromkeys((*_FIRST_COLUMNS, *of_huber, *_LAST_COLUMNS, *others, *newest))
+    table = rows.select(
+        name
+        if name in rows.columns and rows[name].count()
+        else pl.lit(None, pl.Float64).alias(name)
+        for name in names
+    )
+    return table.with_columns(day_return=(pl.col("robust_close") / pl.col("robust_open")).log())
+
+
+def settings_in_words(sets: Collection[dict[str, Any]]) -> str:
+    """What differs among them, such as "market.open is 09:30 or 09:45"."""
+    named = [as_settings(values) for values in sets]
+    choices = {
+        name: sorted({as_typed(values[name]) or "empty" for values in named if name in values})
+        for name in sorted({name for values in named for name in values})
+    }
+    texts = [f"{name} is {' or '.join(found)}" for name, found in choices.items() if len(found) > 1]
+    more = f"; {len(texts) - _MOST_NAMED} more differ" if len(texts) > _MOST_NAMED else ""
+    return "; ".join(texts[:_MOST_NAMED]) + more
+
+
+def _warnings(
+    table: pl.DataFrame, settings: dict[str, dict[str, Any]], tickers: Collection[str]
+) -> list[str]:
     warnings = []
-    if simulated := table["simulated"].sum():
-        warnings.append(f"{simulated:,} rows are SIMULATED; see the column `simulated`.")
-    if (kinds := table["settings"].n_unique()) > 1:
+    if len(settings) > 1:
         warnings.append(
-            f"The rows were made with {kinds} sets of settings; see the column `settings`."
+            f"The rows were made with {len(settings)} sets of settings: "
+            f"{settings_in_words(settings.values())}. The column `settings` tells them apart."
         )
     if earlier := (table["method"] < METHOD).sum():
         mixes = "The panel mixes methods: " if earlier < len(table) else ""
@@ -106,74 +173,29 @@ def build_panel(out: Path, tickers: Collection[str], first: date, last: date) ->
         warnings.append(
             f"{stale:,} rows are out of date; see the column `out_of_date`. Run them again."
         )
-    if absent := sorted(set(tickers) - set(table["ticker"])):
+    if "quoted_depth" in table.columns:
+        is_later = table.drop_nulls("quoted_depth")["day"] >= _SIZES_IN_SHARES
+        markets = (with_values(load_settings(), values).market for values in settings.values())
+        if is_later.n_unique() > 1 and any(map(is_us_stock_market, markets)):
+            warnings.append(
+                f"quoted_depth spans {_SIZES_IN_SHARES}, when TAQ's sizes changed from round lots "
+                "to shares. It is in each file's own unit, so do not compare it across that day."
+            )
+    if absent := sorted(set(tickers) - set(table["ticker"].unique())):
         warnings.append(f"There are no results for {', '.join(absent)}.")
-    return Panel(table, warnings, failures, used, codes.by_code)
+    return warnings
 
 
-def _in_order(table: pl.DataFrame) -> pl.DataFrame:
-    of_huber = [name for name in table.columns if name.removeprefix("huber_") in _FIRST_COLUMNS]
-    newest = [*_NEWEST_COLUMNS, *(name for name in _NEWEST_IF_THERE if name in table.columns)]
-    others = [name for name in table.columns if name not in newest]
-    names = dict.fromkeys((*_FIRST_COLUMNS, *of_huber, *_LAST_COLUMNS, *others, *newest))
-    return table.select(
-        name if name in table.columns else pl.lit(None, pl.Float64).alias(name) for name in names
-    )
-
-
-def _with_overnight(summary: Summary, earlier: Summary | None) -> Summary:
-    """A day that was run without its history gets its overnight return from the day before it."""
-    if "overnight_return" in summary.record or earlier is None:
-        return summary
-    if not (close := close_before(summary, earlier)):
-        return summary
-    overnight = math.log(summary.ends[0] / close)
-    remarks = summary.stored_remarks + split_warnings(overnight)
-    return Summary(summary.record | {"overnight_return": overnight}).with_remarks(remarks)
-
-
-class _SettingsCodes:
-    """Equal for equal settings. One that a release adds leaves it as it was, until it is set."""
-
-    def __init__(self) -> None:
-        self.by_code: dict[str, dict[str, Any]] = {}
-        self._defaults = settings_of_all_stages(load_settings())
-        self._last: tuple[dict[str, Any], str] | None = None
-
-    def of(self, stored: dict[str, Any]) -> str:
-        if self._last is None or self._last[0] != stored:
-            defaults = self._defaults  # a setting that came after a day was stored had its default
-            counted = {
-                name: value
-                for name, value in (defaults | stored).items()
-                if not (name in _LATER_SETTINGS and value == defaults[name])
-            }
-            self._last = stored, "s" + fingerprint_of(counted)[:7]
-            self.by_code[self._last[1]] = counted
-        return self._last[1]
-
-
-def _row(summary: Summary, failure: str) -> dict[str, Any]:
-    about = summary.about
-    remarks = summary.remarks
-    if failure:
-        remarks.append(Remark("later_failure", f"A later batch failed on this day: {failure}"))
-    # The first releases stored no kinds, so their words stand in. Those are no names to filter on.
-    kinds = dict.fromkeys(
-        remark.kind if remark.kind.isidentifier() else "other"
-        for remark in remarks
-        if not remark.is_routine and remark.kind not in ("simulated", "demo")
-    )
-    return {
-        "ticker": about.ticker,
-        "day": about.day,
-        "simulated": about.simulated,
-        **summary.panel_columns(),
-        "overnight_return": about.overnight_return,
-        "history_days": about.history_days,
-        "warnings": BETWEEN_TEXTS.join(warnings_in(remarks)),
-        "notes": BETWEEN_TEXTS.join(notes_in(remarks)),
-        "method": about.method,
-        "out_of_date": about.out_of_date,
-        "warning_kinds": BETWEEN_TEXTS.join(kinds),
-    }
+def _unused_settings(
+    job: Job, settings: dict[str, dict[str, Any]], stages: Collection[str]
+) -> list[str]:
+    """Stored days are taken as they are, so settings that the call names may have no effect."""
+    named = changes_from_defaults(job.settings)
+    for values in settings.values():
+        changes = differences(values, job.settings, stages)
+        if unused := {name: pair for name, pair in changes.items() if name in named}:
+            return [
+                f"Some days are taken as they are stored, with {in_words(unused)}. Name their "
+                "trades with --data to compute them with this call's settings."
+            ]
+    return []

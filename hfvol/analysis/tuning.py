@@ -21,7 +21,7 @@ from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.stages.price_filters import earlier_residuals
 from hfvol.pipeline.stages.spot import spot_contributions, spot_model
 from hfvol.runtime.arrays import Floats
-from hfvol.settings import Settings, load_settings, values_of
+from hfvol.settings import Settings, changes_from_defaults
 from hfvol.volatility import tuning_losses
 from hfvol.volatility.filtering import prices
 from hfvol.volatility.signature.sums import first_counted
@@ -87,10 +87,7 @@ class Tuning:
 
     def config(self, settings: Settings) -> str:
         """TOML with the tuned values, and whatever else `settings` changes from the defaults."""
-        defaults = values_of(load_settings())
-        chosen = {
-            name: value for name, value in values_of(settings).items() if value != defaults[name]
-        }
+        chosen = changes_from_defaults(settings)
         chosen |= {search.setting: search.best for search in self.searches}
         if "huber.half_life" in {search.setting for search in self.searches}:
             chosen["median.half_life"] = chosen["huber.half_life"]  # one for both, as in the paper

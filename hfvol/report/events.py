@@ -11,14 +11,13 @@ from matplotlib.figure import Figure
 
 from hfvol.analysis.events.paths import MOST_KEPT, MOST_UNUSUAL, EventPath, EventPaths
 from hfvol.analysis.events.study import Study
-from hfvol.pipeline.results.marks import record_days
+from hfvol.pipeline.running.job import Job
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures import style
 from hfvol.report.figures.style import BLUE, GREY, Picture
 from hfvol.report.page import Page, write_page
 from hfvol.report.terms import Terms
 from hfvol.report.wording import event_table, events_heading
-from hfvol.settings import Settings
 from hfvol.taq.calendar import year_seconds
 
 _PANELS_IN_A_PICTURE = 12
@@ -28,9 +27,9 @@ _RETURN = "return (basis points)"
 
 
 def events_report(
-    study: Study, paths: EventPaths, folder: Path, settings: Settings, used: dict[str, Any]
+    job: Job, study: Study, paths: EventPaths, used: dict[str, Any], folder: Path
 ) -> Path:
-    table, pictures = event_table(study), []
+    table, pictures, settings = event_table(study), [], job.settings
     if paths.count >= _FEWEST_FOR_MEANS:
         caption = (
             f"The mean of {paths.count:,} windows. Its 95% band takes them as independent, which "
@@ -54,13 +53,12 @@ def events_report(
     page = Page(
         label=heading,
         answer=answer,
-        warnings=study.warnings,
+        warnings=job.account.warnings,
         facts={},
         pictures=pictures,
         exhibits=[exhibit],
         settings=used,
     )
-    record_days(folder, study.days_read, ["clean"])
     return write_page(page.in_terms(Terms.of(settings)), folder)
 
 

@@ -1,8 +1,6 @@
 """What goes on the page of a day, of a range of days, and of several tickers."""
 
-from collections import defaultdict
 from collections.abc import Collection
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +9,14 @@ import polars as pl
 from hfvol.analysis import many_days
 from hfvol.analysis.comparisons import Comparisons
 from hfvol.analysis.covariance_result import Covariance
-from hfvol.analysis.covariances import STAGES_USED, ticker_days_of
 from hfvol.analysis.diagnostics import Diagnostics
 from hfvol.analysis.forecasting.result import Forecast
 from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.many_days import Sketch
 from hfvol.analysis.market.overview import SPREADS
 from hfvol.pipeline.results.day_results import DayResults
-from hfvol.pipeline.results.marks import record_days
 from hfvol.pipeline.stages.clean import CLEAN
 from hfvol.pipeline.stages.price_filters import HUBER
-from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.remarks import labelled
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures.comparisons import comparison_pictures
@@ -34,6 +29,7 @@ from hfvol.report.page import Page, write_page
 from hfvol.report.terms import Terms
 from hfvol.report.wording import (
     classical_volatilities,
+    covariance_heading,
     day_facts,
     forecast_heading,
     forecast_table,
@@ -41,8 +37,6 @@ from hfvol.report.wording import (
     headline_text,
 )
 from hfvol.settings import Settings, values_of
-from hfvol.tables.export import save_result
-from hfvol.taq.tickers import folder_name
 
 _MOST_WARNINGS = 30
 _MOST_FORECASTS = 12
@@ -133,14 +127,10 @@ def day_report(
     return write_page(page.in_terms(terms), day.folder, exports)
 
 
-def range_report(
-    by_ticker: dict[str, list[Sketch]],
-    left_out: list[str],
-    out: Path,
-    exports: Collection[str] = (),
-    *,
-    published: bool = False,
-) -> Path:
+def range_page(
+    by_ticker: dict[str, list[Sketch]], warnings: list[str], *, published: bool
+) -> tuple[Page, dict[str, pl.DataFrame]]:
+    """The page, and its tables in full."""
     sketches = [day for days in by_ticker.values() for day in days]
     first, last = min(day.session.day for day in sketches), max(day.session.day for day in sketches)
     table = many_days.cross_section(by_ticker)
@@ -157,7 +147,6 @@ def range_report(
     )
     if len(by_ticker) == 1:
         subject = next(iter(by_ticker))
-        folder = folder_name(subject)
         pooled = (pl.Series([day.summary.headline.volatility for day in sketches]) ** 2).mean()
         answer = f"Volatility {pooled**0.5:.2f}% annualised over {len(sketches)} days"  # type: ignore[operator]
         leading, pictures = (
@@ -171,7 +160,6 @@ def range_report(
         ]
     else:
         subject = f"{len(by_ticker)} tickers"
-        folder = f"{len(by_ticker)}-tickers-{fingerprint_of(sorted(by_ticker))[:6]}"
         answer = f"{len(sketches):,} ticker-days, busiest ticker first"
         leading, pictures = statistics, ticker_pictures(by_ticker, table)
         groups = many_days.rate_groups(table)
@@ -185,28 +173,22 @@ def range_report(
     page = Page(
         label=labelled(f"{subject}, {first} to {last}", table["simulated"].any()),
         answer=answer,
-        warnings=_grouped_warnings(sketches, left_out),
+        warnings=warnings,
         facts={},
         pictures=[daily_picture(by_ticker), *pictures],
         exhibits=exhibits,
         settings=sketches[0].summary.about.settings,
         leading=leading,
     )
-    destination = out / "reports" / f"{folder}_{first}_{last}"
-    record_days(destination, ((day.summary.about.ticker, day.session.day) for day in sketches))
-    for exhibit in page.all_exhibits:
-        saved = table if exhibit is statistics else exhibit.table
-        save_result(saved, destination / f"{exhibit.name}.parquet", page.label)
-    return write_page(page.in_terms(terms), destination, exports)
+    tables = {exhibit.name: exhibit.table for exhibit in page.all_exhibits}
+    return page.in_terms(terms), tables | {statistics.name: table}
 
 
-def covariance_report(
-    result: Covariance, label: str, days: list[date], folder: Path, settings: Settings
-) -> Path:
+def covariance_report(result: Covariance, settings: Settings, folder: Path) -> Path:
     count, used = len(result.tickers), values_of(settings, "covariance", "market")
     mean = (result.correlation.sum() - count) / max(count * (count - 1), 1)
     answer = f"Mean correlation {mean:.2f}"
-    if count == 1 and (beta := result.betas["beta"][0]) is not None:
+    if count == 1 and result.market and (beta := result.betas["beta"][0]) is not None:
         answer = f"Beta {beta:.2f} on {result.market}"
     facts = (
         {"Market": f"{result.market}, which the betas are taken against"} if result.market else {}
@@ -218,10 +200,9 @@ def covariance_report(
         caption = "From the top of the heat map down, to find a stripe's ticker."
         exhibits.append(Exhibit("order", "The tickers in order", caption, heat_map_order(result)))
     pictures, warnings = covariance_pictures(result), result.warnings[:_MOST_WARNINGS]
-    record_days(folder, ticker_days_of(result, result.days or days), STAGES_USED)
     return write_page(
         Page(
-            label=label,
+            label=covariance_heading(result),
             answer=answer,
             warnings=warnings,
             facts=facts,
@@ -234,9 +215,11 @@ def covariance_report(
 
 
 def forecast_report(
-    results: list[tuple[DailySeries, Forecast]], out: Path, settings: dict[str, Any]
+    results: list[tuple[DailySeries, Forecast]],
+    warnings: list[str],
+    settings: dict[str, Any],
+    folder: Path,
 ) -> Path:
-    """`settings` are all that the forecasts were made with, so that no other report is replaced."""
     names, shown = [series.name for series, _ in results], results[:_MOST_FORECASTS]
     exhibits = [
         Exhibit(kind, f"{series.name}: {kind}", caption, table, ".4g")
@@ -253,11 +236,7 @@ def forecast_report(
             any(series.simulated for series, _ in results),
         ),
         answer=f"{forecast_heading(results)}: {forecast_text(results)}",
-        warnings=[
-            f"{series.name}: {text}"
-            for series, result in shown
-            for text in series.warnings + result.warnings
-        ],
+        warnings=warnings[:_MOST_WARNINGS],
         facts={},
         pictures=[forecast_picture(*pair) for pair in shown],
         exhibits=exhibits,
@@ -269,12 +248,6 @@ def forecast_report(
             forecast_table(results),
         ),
     )
-    folder = out / "forecasts" / f"{len(names)}-series-{fingerprint_of(names, settings)[:6]}"
-    if days := [
-        (series.name, day) for series, _ in results if series.stages for day in series.days
-    ]:
-        first, _ = results[0]
-        record_days(folder, days, first.stages)
     return write_page(page, folder)
 
 
@@ -294,17 +267,3 @@ def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
         for summary in (day.summary for day in sketches)
     ]
     return pl.DataFrame(rows, infer_schema_length=None)
-
-
-def _grouped_warnings(sketches: list[Sketch], left_out: list[str]) -> list[str]:
-    places = defaultdict(list)
-    for day in sketches:
-        for warning in day.summary.warnings:
-            places[warning].append(f"{day.summary.about.ticker} {day.summary.about.day}")
-    warnings = left_out + [
-        f"{text} ({', '.join(days) if len(days) <= 3 else f'{len(days)} ticker-days'})"
-        for text, days in places.items()
-    ]
-    hidden = len(warnings) - _MOST_WARNINGS
-    more = [f"{hidden:,} more warnings are in the days' summaries."] if hidden > 0 else []
-    return warnings[:_MOST_WARNINGS] + more

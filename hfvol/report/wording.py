@@ -9,6 +9,7 @@ from hfvol.pipeline.stages.classical import CLASSICAL
 from hfvol.remarks import labelled
 
 if TYPE_CHECKING:  # they load numba
+    from hfvol.analysis.covariance_result import Covariance
     from hfvol.analysis.events.study import Study
     from hfvol.analysis.forecasting.result import Forecast
     from hfvol.analysis.forecasting.series import DailySeries
@@ -74,6 +75,15 @@ def event_table(study: "Study") -> pl.DataFrame:
         trades="trades",
         problem="problem",
     )
+
+
+def covariance_heading(result: "Covariance") -> str:
+    """It names the days that are in the result, which may be fewer than were asked for."""
+    first, last, count = result.dates[0], result.dates[-1], len(result.dates)
+    when = f"{first} to {last}" if count > 1 else str(first)
+    if (asked := len({*result.dates, *(day for _, day, _ in result.left_out)})) > count:
+        when += f", {count:,} of the {asked:,} days"
+    return labelled(f"{len(result.tickers):,} tickers, {when}", result.simulated)
 
 
 def forecast_heading(results: "list[tuple[DailySeries, Forecast]]") -> str:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
@@ -17,14 +17,13 @@ from hfvol.analysis.events.window import Measured, Window, measure_window
 from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.estimator_loading import load_numba
 from hfvol.pipeline.inputs.supply import Supply
-from hfvol.pipeline.stages.clean import CLEAN
-from hfvol.pipeline.storage.store import Store
-from hfvol.remarks import WarningTally, about_quotes, count_of
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.ticker_days import open_raw_days
+from hfvol.remarks import about_quotes, count_of
 from hfvol.runtime.clock import SECOND
-from hfvol.runtime.progress import Part, Progress, silent
-from hfvol.settings import Settings
+from hfvol.runtime.progress import Part
 from hfvol.tables.values.durations import whole_seconds
-from hfvol.taq.tickers import lookup_key, normalise_ticker, spelling
+from hfvol.taq.tickers import distinct_tickers, identity, normalise_ticker, spelling
 
 _NUMBERS = ("price_before", "price_after", "log_return", "abnormal_return", "statistic")
 COLUMNS: dict[str, Any] = {
@@ -43,8 +42,6 @@ Length = str | float | timedelta
 class Study:
     table: pl.DataFrame
     times: pl.Series  # of each row's event, on the market's clock
-    warnings: list[str]
-    days_read: list[tuple[str, date]]
 
 
 def window_seconds(before: Length, after: Length) -> tuple[int, int]:
@@ -55,18 +52,15 @@ def window_seconds(before: Length, after: Length) -> tuple[int, int]:
 
 
 def study_events(
+    job: Job,
     events: Events,
     tickers: Collection[str],
     seconds: tuple[int, int],
     market: str | None,
-    data: Any,
-    store: Store,
-    settings: Settings,
-    progress: Progress = silent,
     paths: EventPaths | None = None,
 ) -> Study:
     """`seconds` are those before and after each event. `paths` gets each window's."""
-    named = list(dict.fromkeys(map(normalise_ticker, tickers)))
+    settings, named = job.settings, distinct_tickers(tickers)
     factor = MarketFactor(normalise_ticker(market)) if market else None
     windows = {
         time: Window(time - seconds[0] * SECOND, time, time + seconds[1] * SECOND, settings)
@@ -75,33 +69,31 @@ def study_events(
     wanted = {*(named or map(spelling, events.tickers)), *([factor.ticker] if factor else [])}
     takes_all = not named and not all(events.tickers)
     days = set().union(*(window.days_needed() for window in windows.values()))
-    with Supply(store, settings) as supply:
-        known = None if takes_all else list(filter(None, wanted))
-        supply.open(data, known, days, progress, stages=[CLEAN.name])
+    with open_raw_days(job, None if takes_all else list(filter(None, wanted)), days) as supply:
         if takes_all and not supply.tickers():
             raise HfvolError(supply.explain_absence("trades", windows[min(windows)].day))
         pairs = _pairs(events, named, supply.tickers() if takes_all else named)
         load_numba()
-        run = _Run(supply, windows, factor, paths)
+        measured = _Rows(job, supply, windows, factor, paths)
         by_ticker = defaultdict(set)
         for row, ticker in pairs:
             by_ticker[ticker].add(int(events.times[row]))
         first = [factor.ticker] if factor else []
         for number, ticker in enumerate(order := list(dict.fromkeys([*first, *by_ticker]))):
             message = f"{ticker}: {count_of(len(by_ticker[ticker]), 'event')}"
-            progress(Part(message, number, len(order)))
-            run.take(ticker, by_ticker[ticker])
-    rows = [run.rows[ticker, int(events.times[row])] for row, ticker in pairs]
+            job.progress(Part(message, number, len(order)))
+            measured.take(ticker, by_ticker[ticker])
+    rows = [measured.rows[ticker, int(events.times[row])] for row, ticker in pairs]
     places = [row for row, _ in pairs]
     own, renamed = _own_columns(events.columns)
     table = pl.DataFrame(rows, COLUMNS, orient="row")
     table = own[places].hstack(table) if own.width else table
     others = len(events.times) - len(set(places))
-    warnings = [*events.warnings, *renamed, *supply.damaged[:3], *run.tally.lines()]
+    warnings = [*events.warnings, *renamed]
     if not any(events.tickers):
         warnings += _unused_ticker_columns(own, by_ticker)
-    if run.first_absence and not run.days_read:
-        warnings.append(run.first_absence)
+    if measured.first_absence and not any(visit.digest for _, _, visit in job.account):
+        warnings.append(measured.first_absence)
     if others:
         warnings.append(f"The result leaves out {count_of(others, 'event')} of other tickers.")
     if troubled := table["problem"].count():
@@ -111,19 +103,20 @@ def study_events(
             f"{example['ticker']}'s: {example['problem']}"
         )
     times = pl.Series("time", events.times[places]).cast(pl.Datetime("ns"))
-    return Study(table, times, warnings, run.days_read)
+    job.account.other_warnings += warnings
+    return Study(table, times)
 
 
 def _pairs(events: Events, named: list[str], all_tickers: list[str]) -> list[tuple[int, str]]:
     """Each row of the result: its event's row, and its ticker."""
-    by_key = {lookup_key(ticker): ticker for ticker in named}
+    by_key = {identity(ticker): ticker for ticker in named}
     pairs = []
     for row, written in enumerate(events.tickers):
         own = spelling(written) or written
         if not written:
             pairs += [(row, ticker) for ticker in all_tickers]
-        elif not named or lookup_key(own) in by_key:
-            pairs.append((row, by_key.get(lookup_key(own), own)))
+        elif not named or identity(own) in by_key:
+            pairs.append((row, by_key.get(identity(own), own)))
     if not pairs:
         raise HfvolError(f"None of the events is of {', '.join(named[:8])}.")
     return pairs
@@ -143,9 +136,9 @@ def _own_columns(columns: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
 def _unused_ticker_columns(columns: pl.DataFrame, tickers: Collection[str]) -> list[str]:
     """A warning for each column that names the events' tickers under a heading that is unknown."""
-    keys, warnings = set(map(lookup_key, tickers)), []
+    keys, warnings = set(map(identity, tickers)), []
     for cells in columns.select(pl.col(pl.String, pl.Categorical)):
-        written = {lookup_key(spelling(text) or text) for text in cells.drop_nulls().unique()}
+        written = {identity(spelling(text) or text) for text in cells.drop_nulls().unique()}
         if written & keys and len(written | keys) > 1:
             warnings.append(
                 f"The events' column {cells.name} has tickers, but every event was measured for "
@@ -154,9 +147,12 @@ def _unused_ticker_columns(columns: pl.DataFrame, tickers: Collection[str]) -> l
     return warnings
 
 
-class _Run:
+class _Rows:
+    """The rows of the result, as they are measured."""
+
     def __init__(
         self,
+        job: Job,
         supply: Supply,
         windows: dict[int, Window],
         factor: MarketFactor | None,
@@ -164,7 +160,7 @@ class _Run:
     ) -> None:
         self._supply, self._windows, self._factor, self._paths = supply, windows, factor, paths
         self.rows: dict[tuple[str, int], tuple[Any, ...]] = {}  # by ticker and time
-        self.tally, self.days_read = WarningTally(), list[tuple[str, date]]()
+        self._job = job
         self.first_absence = ""  # what the data has in place of the first day that it lacks
 
     def take(self, ticker: str, times: set[int]) -> None:
@@ -173,7 +169,7 @@ class _Run:
             nothing = Measured(problems=["That is no ticker."])
             self.rows |= {(ticker, time): self._row(ticker, nothing, None) for time in times}
             return
-        timeline, factor = Timeline(ticker, self._supply), self._factor
+        timeline, factor = Timeline(ticker, self._job, self._supply), self._factor
         is_market = factor is not None and ticker == factor.ticker
         windows = [self._windows[time] for time in (self._windows if is_market else sorted(times))]
         for window in windows:
@@ -189,9 +185,6 @@ class _Run:
                 if self._paths:
                     time = datetime(1970, 1, 1) + timedelta(seconds=window.event // SECOND)
                     self._paths.add(f"{ticker} {time:%Y-%m-%d %H:%M}", timeline, window, found)
-        for day, remarks in timeline.remarks.items():
-            self.tally.add(f"{ticker} {day}", remarks)
-            self.days_read.append((ticker, day))
 
     def _abnormal_return(self, timeline: Timeline, window: Window, found: Measured) -> float | None:
         if self._factor is None or found.log_return is None:

@@ -10,9 +10,12 @@ import polars as pl
 
 from hfvol.errors import HfvolError
 from hfvol.pipeline.inputs.supply import DayInputs, Supply
+from hfvol.pipeline.running.account import Visit
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.ticker_days import raw_day
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
 from hfvol.pipeline.storage.provenance import NotUsable
-from hfvol.remarks import Remark
+from hfvol.remarks import Remark, doubts_in
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import DAY, EPOCH, SECOND, midnight
 from hfvol.settings import UNSTATED, Market, Settings, agrees_with
@@ -20,8 +23,8 @@ from hfvol.taq.believed_quotes import midpoints
 from hfvol.taq.best_quotes import best_quotes
 from hfvol.taq.calendar import Session, evening_before, session_of
 from hfvol.taq.cleaning import clean_all_hours
-from hfvol.taq.left_out import cure_for, shift_of_hours, zone_cure
-from hfvol.taq.plausibility import log_price_warnings, require_one_price_level
+from hfvol.taq.left_out import hours_cure, shift_of_hours
+from hfvol.taq.plausibility import impossible_prices, log_price_warnings, require_one_price_level
 from hfvol.taq.raw_rows import RawRows
 from hfvol.volatility.covariance.grid import GridPath, on_grid
 from hfvol.volatility.daily.robust_price import RobustPrice
@@ -53,6 +56,7 @@ class DayOfTrades:
     session: Session | None
     are_quotes: bool
     simulated: bool
+    contract: str
 
     @cached_property
     def steps(self) -> Steps:
@@ -82,20 +86,20 @@ class DayOfTrades:
 class Timeline:
     """Ask for its days in the order of time, and `forget` those that are no longer needed."""
 
-    def __init__(self, ticker: str, supply: Supply) -> None:
-        self.ticker, self._supply, self._settings = ticker, supply, supply.settings
+    def __init__(self, ticker: str, job: Job, supply: Supply) -> None:
+        self.ticker, self._job, self._supply, self._settings = ticker, job, supply, job.settings
         self.failures: dict[date, str] = {}  # why a day that is there cannot be used
-        self.remarks: dict[date, list[Remark]] = {}  # of every day that was read
         self._days: dict[date, DayOfTrades | None] = {}
 
     def on(self, day: date) -> DayOfTrades | None:
         if day not in self._days:
-            self._days[day] = None
+            visit, inputs = raw_day(self._job, self._supply, self.ticker, day)
             try:
-                if inputs := self._supply.find(self.ticker, day):
-                    self._days[day] = self._read(day, inputs)
+                self._days[day] = self._read(day, inputs, visit) if inputs else None
             except HfvolError as error:
-                self.failures[day] = str(error)
+                self._days[day], visit.failure = None, str(error)
+            if visit.failure:
+                self.failures[day] = visit.failure
         return self._days[day]
 
     def between(self, start: int, stop: int) -> list[DayOfTrades]:
@@ -104,7 +108,7 @@ class Timeline:
     def forget(self, before: date) -> None:
         self._days = {day: trades for day, trades in self._days.items() if day >= before}
 
-    def _read(self, day: date, inputs: DayInputs) -> DayOfTrades | None:
+    def _read(self, day: date, inputs: DayInputs, visit: Visit) -> DayOfTrades | None:
         settings, raw = self._settings, inputs.raw.get(TRADES.name)
         rows = _all_hours(raw, day, settings) if raw else self._stored(day, inputs)
         if rows.is_empty():
@@ -114,7 +118,9 @@ class Timeline:
             require_one_price_level(rows["price"], raw.separators if raw else ())
         session = session_on(day, settings.market)
         remarks = raw.all_remarks() if raw else [_ONLY_REGULAR_HOURS]
-        self.remarks[day] = remarks + log_price_warnings(prices) + _zone_warnings(times, session)
+        remarks += log_price_warnings(prices) + impossible_prices(times, prices)
+        remarks += _zone_warnings(times, session, raw or RawRows(list))
+        visit.remarks = doubts_in(remarks)
         has_sizes = "size" in rows.columns and rows["size"].null_count() < len(rows)
         return DayOfTrades(
             times,
@@ -123,6 +129,7 @@ class Timeline:
             session,
             are_quotes=settings.input.price == "midpoint",
             simulated=inputs.origin.simulated,
+            contract=inputs.origin.contract,
         )
 
     def _stored(self, day: date, inputs: DayInputs) -> pl.DataFrame:
@@ -148,7 +155,7 @@ def _all_hours(raw: RawRows, day: date, settings: Settings) -> pl.DataFrame:
     return pl.DataFrame({"time": times, "price": midpoints(times, bids, asks)}).drop_nans()
 
 
-def _zone_warnings(times: Integers, session: Session | None) -> list[Remark]:
+def _zone_warnings(times: Integers, session: Session | None, raw: RawRows) -> list[Remark]:
     """On a wrong clock every window is the wrong one."""
     if session is None:
         return []
@@ -158,7 +165,7 @@ def _zone_warnings(times: Integers, session: Session | None) -> list[Remark]:
         return []
     if not (shift := shift_of_hours(times[~is_regular], regular, session)):
         return []
-    cure = cure_for("hours", zone_cure(shift, session))
+    cure = hours_cure(raw, shift, session)
     return [
         Remark("other_zone", f"The day's trading seems shifted from the market's hours. {cure}")
     ]

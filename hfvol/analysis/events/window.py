@@ -105,10 +105,13 @@ def measure_window(timeline: Timeline, window: Window, *, with_usual: bool = Tru
         return Measured(
             problems=[f"The data of {failed[0]} cannot be used. {timeline.failures[failed[0]]}"]
         )
-    if not timeline.between(window.start, window.stop):
+    if not (within := timeline.between(window.start, window.stop)):
         closed = "" if window.sessions else " The market is closed then."
         return Measured(problems=[f"There is no data for {window.day}.{closed}"])
+    if len(contracts := dict.fromkeys(day.contract for day in within)) > 1:
+        return Measured(problems=[f"The window spans a roll, from {' to '.join(contracts)}."])
 
+    days = [day for day in days if day.contract in contracts]
     found = Measured(simulated=any(day.simulated for day in days))
     places = [
         slice(*np.searchsorted(day.times, [window.start, window.stop], "right")) for day in days

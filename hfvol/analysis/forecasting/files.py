@@ -13,7 +13,7 @@ from hfvol.settings import Settings
 from hfvol.tables.files.table import simplified
 from hfvol.tables.series import SeriesFile
 from hfvol.tables.values.cells import as_text
-from hfvol.taq.tickers import spelling
+from hfvol.taq.tickers import identity, spelling
 
 _IN_PERCENT = ("variances", "negative", "continuous")  # those that --units is about
 
@@ -96,7 +96,7 @@ def _rows_by_name(
     """One series has the empty name. Also says which of `names` the file lacks."""
 
     def key(name: str) -> str:
-        return spelling(name) or name.strip().upper()
+        return identity(spelling(name) or name.strip().upper())
 
     column, keys = file.name_column(days, used), {key(name): name for name in names}
     if column is None and keys:  # with one name, no date repeats

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError
+from hfvol.remarks import labelled
 from hfvol.runtime.arrays import Booleans, Floats
 from hfvol.volatility import har
 from hfvol.volatility.overnight import measure_nights
@@ -38,6 +39,7 @@ class Forecast:
             units of variance.
         span: Which part of a day that is for: "open to close" or "close to close".
         model, horizon, level: As they were asked for.
+        simulated: Whether it is of a ticker whose trades were simulated.
         warnings: What questions the forecast.
 
     Example:
@@ -55,7 +57,7 @@ class Forecast:
     ) -> None:
         self.model, self.horizon, self.level = request.model, request.horizon, request.level
         self.span = "open to close" if request.overnight is None else "close to close"
-        self.warnings = warnings
+        self.warnings, self.simulated = warnings, False
         self._series, self._used, self._days = series, used, days
         self._window, self._annual = request.window, request.annual
         self._fitted: dict[str, Floats] = {}
@@ -199,7 +201,8 @@ class Forecast:
         low, high = self.interval
         volatility = "" if self.volatility is None else f"volatility={self.volatility:.1f}%, "
         return (
-            f"Forecast(model={self.model!r}, horizon={self.horizon}, {self.span}, {volatility}"
+            f"Forecast(model={self.model!r}, horizon={self.horizon}, "
+            f"{labelled(self.span, self.simulated)}, {volatility}"
             f"variance={self.variance:.4g}, interval=({low:.4g}, {high:.4g}))"
         )
 
@@ -220,7 +223,7 @@ class Forecast:
         tables = "".join(
             table._repr_html_() for table in (self.coefficients, self.scores) if len(table)
         )
-        return f"<b>{self.title}</b><table>{cells}</table>{tables}"
+        return f"<b>{labelled(self.title, self.simulated)}</b><table>{cells}</table>{tables}"
 
     @property
     def title(self) -> str:

@@ -13,4 +13,4 @@ class DailySeries:
     arguments: dict[str, Any]  # for `forecast`
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
-    stages: tuple[str, ...] = ()  # those that it is taken from, if it is a ticker's in OUT
+    day_warnings: list[str] = field(default_factory=list)  # those that its days carry

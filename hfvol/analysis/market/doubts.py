@@ -6,11 +6,12 @@ day's stake is the root of the sum of their squares. It is an order, and no esti
 
 import polars as pl
 
-from hfvol.analysis.panel import BETWEEN_TEXTS
+from hfvol.analysis.panel_rows import BETWEEN_TEXTS
 
 # By the kind of warning. The interval already shows what a thin or imprecise day lacks.
 _STAKES = {
     **dict.fromkeys(("other_zone", "log_prices", "motionless", "same_trades"), 1.0),
+    **dict.fromkeys(("price_scale", "other_ticker"), 1.0),
     **dict.fromkeys(("split", "other_clock", "other_instrument", "brokers_clock"), 0.8),
     **dict.fromkeys(("crossed_quotes", "few_quotes", "later_failure", "out_of_date"), 0.4),
     **dict.fromkeys(("quotes_end_early", "gap_in_quotes"), 0.4),

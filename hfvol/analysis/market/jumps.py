@@ -2,16 +2,20 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, datetime, timedelta
+from typing import Any
 
+import msgspec
 import polars as pl
 
+from hfvol.analysis.panel import Panel
 from hfvol.pipeline.results.summary import stored_summary
 from hfvol.pipeline.running.freshness import table_of_summary
+from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.pipeline.storage.provenance import NotUsable
-from hfvol.pipeline.storage.store import Store
+from hfvol.pipeline.storage.row_cache import cached_rows
 
-MOST_TABLES = 20_000  # of jumps are read, which takes about half a minute
+MOST_TABLES = 20_000  # of jumps are read, which takes about half a minute the first time
 _LARGEST_DAYS = 500  # are always among them
 TOGETHER = timedelta(seconds=60)
 _SCHEMA = {"ticker": pl.String(), "day": pl.Date(), "time": pl.Datetime("ns")}
@@ -25,25 +29,33 @@ class Jumps:
     days_read: int
 
 
-def read_jumps(panel: pl.DataFrame, store: Store) -> Jumps:
+def read_jumps(panel: Panel, store: FolderStore) -> Jumps:
     """Of a large panel: the days with the most jump variance, then the dates with most tickers."""
-    days = panel.filter(pl.col("jump_variance") > 0)
+    days = panel.table.with_columns(stamp=panel.stamps).filter(pl.col("jump_variance") > 0)
     is_largest = pl.col("jump_variance").rank("ordinal", descending=True) <= _LARGEST_DAYS
     chosen = days.sort(is_largest, pl.len().over("day"), "day", descending=True).head(MOST_TABLES)
-    rows, read = [], 0
-    for ticker, day in chosen.select("ticker", "day").rows():
+
+    def read(ticker: str, day: date) -> dict[str, Any]:
+        """The jumps as JSON. A table that cannot be read gets no stamp, so it is tried again."""
         stored = store.day(ticker, day)
         with suppress(NotUsable, KeyError):
             if summary := stored_summary(stored):
-                jumps, read = table_of_summary(stored, summary, "jumps").frame, read + 1
-                rows += [
-                    (ticker, day, time.replace(tzinfo=None), size, kind)
-                    for time, size, kind in zip(
-                        jumps["time"], jumps["size"], jumps["kind"], strict=True
-                    )
+                jumps = table_of_summary(stored, summary, "jumps").frame["time", "size", "kind"]
+                found = [
+                    (time.replace(tzinfo=None), size, kind)
+                    for time, size, kind in jumps.rows()
                     if kind not in ("drift", "reversal")
                 ]
-    return Jumps(pl.DataFrame(rows, _SCHEMA, orient="row"), len(days), read)
+                return {"jumps": msgspec.json.encode(found).decode()}
+        return {"jumps": None, "stamp": ""}
+
+    read_days = cached_rows(store.workspace / "jumps.rows", chosen, read)
+    rows = [
+        (row["ticker"], row["day"], *jump)
+        for row in read_days.iter_rows(named=True)
+        for jump in msgspec.json.decode(row["jumps"], type=list[tuple[datetime, float, str]])
+    ]
+    return Jumps(pl.DataFrame(rows, _SCHEMA, orient="row"), len(days), len(read_days))
 
 
 def common_jumps(jumps: pl.DataFrame, most: int) -> pl.DataFrame:

@@ -6,7 +6,10 @@ from datetime import date
 
 import polars as pl
 
-from hfvol.analysis.panel import BETWEEN_TEXTS, Panel
+from hfvol.analysis.panel import Panel
+from hfvol.analysis.panel_rows import BETWEEN_TEXTS
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.running.account import Account, Visit
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import load_settings, with_values
 from hfvol.taq.calendar import trading_days
@@ -68,15 +71,24 @@ def by_ticker(table: pl.DataFrame, doubts: pl.DataFrame) -> pl.DataFrame:
     return joined.with_columns(pl.col("doubts").fill_null(0))
 
 
-def missing_days(panel: Panel) -> pl.DataFrame:
-    """By ticker, the trading days of the panel's span that it lacks: ticker, days, first, last."""
+def absent_days(
+    panel: Panel, tickers: Collection[str] = (), first: date = date.min, last: date = date.max
+) -> pl.DataFrame:
+    """The ticker-days without a row. By default, of the panel's own tickers and span."""
     table = panel.table
     held = table["day"].unique().sort()
+    span = held[0] if first == date.min else first, held[-1] if last == date.max else last
     markets = {with_values(load_settings(), values).market for values in panel.settings.values()}
     # Several markets have different holidays, so there only the days of some ticker count.
-    days = trading_days(held[0], held[-1], markets.pop()) if len(markets) == 1 else held.to_list()
-    wanted = table.select("ticker").unique().join(pl.DataFrame({"day": days}), how="cross")
-    absent = wanted.join(table.select("ticker", "day"), ["ticker", "day"], "anti")
+    days = trading_days(*span, markets.pop()) if len(markets) == 1 else held.to_list()
+    names = pl.DataFrame({"ticker": list(tickers) or table["ticker"].unique()})
+    wanted = names.join(pl.DataFrame({"day": days}), how="cross")
+    return wanted.join(table.select("ticker", "day"), ["ticker", "day"], "anti").sort(pl.all())
+
+
+def missing_days(panel: Panel) -> pl.DataFrame:
+    """By ticker, the trading days of the panel's span that it lacks: ticker, days, first, last."""
+    absent = absent_days(panel)
     gaps = absent.group_by("ticker").agg(days=pl.len(), first=pl.min("day"), last=pl.max("day"))
     return gaps.sort("days", "ticker", descending=[True, False])
 
@@ -90,3 +102,17 @@ def failed_days(
         for ticker, day, cause in store.failures()
         if first <= day <= last and (not tickers or ticker in tickers)
     ]
+
+
+def account_for_gaps(
+    account: Account, panel: Panel, choice: Choice, failed: list[tuple[str, date, str]]
+) -> None:
+    """Add the ticker-days that failed, and the other chosen ones that have no row."""
+    for ticker, day, cause in failed:
+        account.visits[day].setdefault(ticker, Visit()).failure = cause
+    has_failed = {(ticker, day) for ticker, day, _ in failed}
+    absent, account.missing = absent_days(panel, choice.tickers, *choice.span), {}
+    for ticker, day in absent.iter_rows():
+        if (ticker, day) not in has_failed:
+            account.missing.setdefault(ticker, []).append(day)
+    account.days = sorted({*panel.table["day"].unique(), *absent["day"].unique()})

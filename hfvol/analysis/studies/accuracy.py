@@ -121,11 +121,16 @@ def run_study(
 
 
 def _chosen(cases: list[Case], only: list[str]) -> list[Case]:
-    chosen = [case for case in cases if not only or any(text in case.name for text in only)]
-    if not chosen:
-        names = "; ".join(case.name for case in cases)
-        raise UsageError(f"No case is called that. There are: {names}.")
-    return chosen
+    names = named_cases([case.name for case in cases], only)
+    return [case for case in cases if case.name in names]
+
+
+def named_cases(names: list[str], only: list[str]) -> list[str]:
+    """Those that hold any of the texts in `only`. A text that fits none is an error."""
+    for text in only:
+        if not any(text in name for name in names):
+            raise UsageError(f"No case is called {text!r}. There are: {'; '.join(names)}.")
+    return [name for name in names if not only or any(text in name for text in only)]
 
 
 def simulated_signatures(

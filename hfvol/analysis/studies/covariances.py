@@ -54,7 +54,7 @@ def _measure(
         )  # fmt: skip
         runner = simulated_runner(simulate_day(model, session, year).rows, settings)
         results = complete_day(runner, DEMO_DAY, choose_stages("headline", settings))
-        stocks[name] = Stock.of(results.tables(["clean"]), results.summary)
+        stocks[name] = Stock.of(results)
     rows, names = [], list(_TAPES)
     for method in ("robust", "rv5"):
         result = estimate_day(stocks, names, names[0], replace(settings.covariance, method=method))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hfvol.errors import UsageError
+from hfvol.analysis.studies.accuracy import named_cases
 from hfvol.pipeline.running.simulated_days import simulated_tables
 from hfvol.runtime.progress import Part, Progress
 from hfvol.runtime.threads import thread_map
@@ -42,9 +42,7 @@ def run_jump_study(
     At a size of 0 these are the false alarms. Where `event` is news or a crash and no instant jump,
     it must be listed once, and as what it is.
     """
-    names = [name for name in _TAPES if not only or any(text in name for text in only)]
-    if not names:
-        raise UsageError(f"No tape is called that. There are: {', '.join(_TAPES)}.")
+    names = named_cases(list(_TAPES), only)
     rows = [
         row
         for name in names

@@ -1,7 +1,6 @@
 """One offline HTML page for a panel. Its tables are written here, and its charts in the browser."""
 
 import json
-import os
 import shlex
 from datetime import date
 from importlib.resources import files
@@ -16,13 +15,11 @@ from hfvol.analysis.market import overview
 from hfvol.analysis.market.doubts import doubtful_days
 from hfvol.analysis.market.jumps import common_jumps, read_jumps
 from hfvol.analysis.panel import Panel
-from hfvol.pipeline.results.marks import record_days
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import labelled
 from hfvol.report.templates import render
 from hfvol.runtime.files import write_whole
 from hfvol.settings import flags_for
-from hfvol.taq.tickers import folder_name
 
 MOST_TICKER_DAYS = 250_000  # in the tickers' own charts and tables; at about 50 bytes each
 _SHOWN = {"doubts": 50, "jumps": 12, "together": 10, "lacking": 200}
@@ -31,10 +28,10 @@ _REPORT, _TRADES, _NEITHER = 2, 1, 0  # what a day's folder has to make its repo
 
 
 def write_market_page(
-    panel: Panel, store: FolderStore, path: Path, failed: list[tuple[str, date, str]]
-) -> None:
+    panel: Panel, store: FolderStore, failed: list[tuple[str, date, str]], path: Path
+) -> Path:
     """It reads the days' summaries and jumps, and runs no stage."""
-    table, jumps = panel.table, read_jumps(panel.table, store)
+    table, jumps = panel.table, read_jumps(panel, store)
     doubts = doubtful_days(table)
     grave = doubts.filter(pl.col("stake") >= _WORTH_A_DOUBT)
     detailed = _latest_days(table)
@@ -51,7 +48,7 @@ def write_market_page(
         "market/page.html",
         label=labelled(overview.extent(table), bool(table["simulated"].any())),
         answer=overview.typical_volatility(table),
-        warnings=panel.warnings + panel.failures[: _SHOWN["lacking"]],
+        warnings=panel.label + panel.warnings + panel.failures[: _SHOWN["lacking"]],
         kinds=overview.warnings_by_kind(table),
         failed=failed,
         missing=overview.missing_days(panel),
@@ -72,8 +69,8 @@ def write_market_page(
         library=_plotly(),
         script=files("hfvol.report").joinpath("market/page.js").read_text("utf-8"),
     )
-    record_days(path, panel.made_from)
     write_whole(path, page)
+    return path
 
 
 def _latest_days(table: pl.DataFrame) -> pl.DataFrame:
@@ -104,11 +101,11 @@ def _days_by_ticker(
         day=days.search_sorted(rows["day"]),
         kinds=kinds.search_sorted(rows["warning_kinds"]),
         settings=codes.search_sorted(rows["settings"]),
-        has=pl.Series([_what_is_stored(store, *key) for key in keys.iter_rows()]),
+        has=_what_is_stored(store, keys),
     )
     series = [
-        {"ticker": ticker, "quoted": shlex.quote(ticker), "folder": quote(folder_name(ticker))}
-        | {"days": _columns(own)}
+        {"ticker": ticker, "quoted": shlex.quote(ticker), "days": _columns(own)}
+        | {"folder": quote(store.day(ticker, days[own["day"][-1]]).folder.parent.name)}
         for (ticker,), own in columns.partition_by(
             "ticker", as_dict=True, include_key=False
         ).items()
@@ -117,9 +114,12 @@ def _days_by_ticker(
     return {"series": series} | {name: values.to_list() for name, values in lists.items()}
 
 
-def _what_is_stored(store: FolderStore, ticker: str, day: date) -> int:
-    names = os.listdir(store.day(ticker, day).folder)  # noqa: PTH208  (paths take ten times as long)
-    return _REPORT if "report.html" in names else _TRADES if "clean.parquet" in names else _NEITHER
+def _what_is_stored(store: FolderStore, keys: pl.DataFrame) -> pl.Series:
+    return pl.Series(
+        _REPORT if "report.html" in names else _TRADES if "clean.parquet" in names else _NEITHER
+        for ticker, days in keys.group_by("ticker", maintain_order=True).all().rows()
+        for names in store.file_names(ticker, days)
+    )
 
 
 def _columns(table: pl.DataFrame) -> dict[str, list[Any]]:
