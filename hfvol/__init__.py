@@ -15,6 +15,8 @@ from hfvol.errors import HfvolError, HfvolWarning, UsageError
 from hfvol.version import __version__
 
 if TYPE_CHECKING:
+    from hfvol.analysis.covariance_result import Covariance
+    from hfvol.analysis.forecasting.result import Forecast
     from hfvol.api.covariance import covariance
     from hfvol.api.day import Day, diagnostics, measure, run
     from hfvol.api.events import events
@@ -22,12 +24,16 @@ if TYPE_CHECKING:
     from hfvol.api.live import Live
     from hfvol.api.panel import panel
     from hfvol.api.prices import prices
+    from hfvol.pipeline.live.live_day import Update
 
 __all__ = [
+    "Covariance",
     "Day",
+    "Forecast",
     "HfvolError",
     "HfvolWarning",
     "Live",
+    "Update",
     "UsageError",
     "__version__",
     "covariance",
@@ -52,6 +58,9 @@ _HOMES = {
     "covariance": "api.covariance",
     "events": "api.events",
     "forecast": "api.forecast",
+    "Covariance": "analysis.covariance_result",
+    "Forecast": "analysis.forecasting.result",
+    "Update": "pipeline.live.live_day",
 }
 
 

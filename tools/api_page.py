@@ -5,9 +5,6 @@ from functools import cached_property
 
 import hfvol
 from hfvol import filters
-from hfvol.analysis.covariance_result import Covariance
-from hfvol.analysis.forecasting.result import Forecast
-from hfvol.pipeline.live.live_day import Update
 
 INTRODUCTION = """# Python reference
 
@@ -22,16 +19,18 @@ FIRST = (
     "panel",
     "prices",
     "covariance",
+    "Covariance",
     "events",
     "forecast",
+    "Forecast",
     "Live",
+    "Update",
 )
 
 
 def public_objects():
     names = dict.fromkeys([*FIRST, *hfvol.__all__])
     found = {f"hfvol.{name}": getattr(hfvol, name) for name in names if name != "__version__"}
-    found |= {result.__name__: result for result in (Covariance, Forecast, Update)}
     ordered = sorted(filters.__all__, key=lambda name: name[0].isupper())
     return found | {f"hfvol.filters.{name}": getattr(filters, name) for name in ordered}
 

@@ -2,15 +2,22 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hfvol.analysis.covariance_result import Covariance
-from hfvol.analysis.covariances import covariance_of_days
+from hfvol.analysis.covariance_result import Covariance, sum_over_days
+from hfvol.analysis.covariances import daily_covariances, pairs_table
+from hfvol.api.jobs import python_job
+from hfvol.errors import HfvolError, in_python
 from hfvol.pipeline.inputs.inventory import Choice
-from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.settings import load_settings
+from hfvol.pipeline.running.account import Account
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.saving import code_for, save
+from hfvol.settings import values_of
+from hfvol.taq.tickers import normalise_ticker
 
 
 def covariance(
@@ -20,7 +27,7 @@ def covariance(
     market: str | None = None,
     last: str | date | None = None,
     data: Any = None,
-    out: str | os.PathLike[str] = "out",
+    out: str | os.PathLike[str] | None = "out",
     config: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Covariance:
@@ -36,7 +43,7 @@ def covariance(
         data, out, config, settings: As for `hfvol.run`.
 
     Returns:
-        A `Covariance`. A ticker that cannot be run is left out, and named in its `.warnings`.
+        A `Covariance`. A ticker that cannot be run is left out, and named in its `.left_out`.
 
     Example:
         >>> folder = samples / "vendors"
@@ -44,7 +51,37 @@ def covariance(
         >>> result.matrix.shape, result.betas.columns
         ((2, 2), ['ticker', 'beta', 'beta_se'])
     """
-    chosen, folder = load_settings(config, settings), Path(out).expanduser()
-    choice = Choice.of_call(tickers, day, last)
-    names, days = choice.resolve(data, FolderStore(folder), chosen)
-    return covariance_of_days(days, names, market, data, folder, chosen)[0]
+    with python_job(data, out, config, settings) as job:
+        result, _ = save_covariance(job, Choice.of_call(tickers, day, last), market)
+    return replace(result, warnings=list(map(in_python, result.warnings)))
+
+
+def save_covariance(
+    job: Job, choice: Choice, market: str | None, *, report: bool = False
+) -> tuple[Covariance, list[Path]]:
+    """Save each day's result, and the sum of several. Gives the last of these, and its files."""
+    account, market = job.account, normalise_ticker(market) if market else None
+    used, by_day = values_of(job.settings, "covariance"), dict[date, Covariance]()
+
+    def saved(result: Covariance, stem: str, part: Account, **about: Any) -> list[Path]:
+        tables, write_report = {"": pairs_table(result)}, None
+        if market:
+            tables["_betas"] = result.betas.with_columns(simulated=result.simulated)
+        if report and (result.days or len(account.days) == 1):
+            from hfvol.report.reports import covariance_report
+
+            write_report = partial(covariance_report, result, job.settings)
+        folder = f"{len(account.tickers)}-tickers-{code_for(job, account.tickers, market, used)}"
+        about |= {"market": market, "settings": used}
+        name = f"covariance/{folder}/{stem}"
+        return save(job, name, "covariance", tables, report=write_report, account=part, **about)
+
+    for result, inputs in daily_covariances(job, choice, market):
+        [day] = result.dates
+        by_day[day], files = result, saved(result, str(day), account.on(day), inputs=inputs)
+    if not by_day:
+        raise HfvolError(" ".join([account.why_nothing(), *account.other_warnings]).strip())
+    if len(account.days) > 1:
+        result = sum_over_days(by_day, account)
+        files = saved(result, f"{min(by_day)}_{max(by_day)}", account, days=list(map(str, by_day)))
+    return result, files

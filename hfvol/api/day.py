@@ -1,5 +1,6 @@
 """`hfvol.run` and `hfvol.measure`, the `Day` that they return, and that day's diagnostics."""
 
+import logging
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,12 +17,13 @@ from hfvol.pipeline.inputs.arrays import rows_in_hand
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.other_settings import replacement_note
 from hfvol.pipeline.running.day import complete_day, open_runner
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import choose_stages
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.pipeline.storage.store import MemoryStore, Store
-from hfvol.remarks import warnings_in
+from hfvol.remarks import doubts_in
 from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day
 
@@ -185,7 +187,8 @@ def run(
         data: A file, folder or glob of trades, or a polars or pandas frame of them. By default
             the environment's HFVOL_DATA, the setting input.data, or ./data.
         out: The folder for results. With None nothing is kept on disk, and no history is used.
-        config: A preset ("default", "paper", "crypto", "fx") or a TOML file.
+        config: A preset ("default", "paper", "crypto", "fx"), a TOML file, or a day's summary.json
+            for the settings that made that day.
         settings: Single settings, such as {"huber.half_life": 6}.
         force: Compute the day again even if it is up to date.
         only: Stages such as "headline,jumps". These, the headline and what they need are computed.
@@ -211,7 +214,10 @@ def run(
         with open_runner(
             ticker, [wanted], data, store, chosen, stages=stages.names, options=options
         ) as runner:
-            return Day(complete_day(runner, wanted, stages, force=force))
+            results = complete_day(runner, wanted, stages, force=force)
+    if changes := runner.replaced_settings.get(wanted):
+        logging.getLogger("hfvol").warning(f"note: {replacement_note(changes)}")
+    return Day(results)
 
 
 @contextmanager
@@ -240,8 +246,9 @@ def measure(
     Args:
         times: The trades' times, from NumPy, polars, pandas or Arrow. NumPy's datetimes and
             numbers since 1970 are UTC. Other datetimes and text without a zone are the market's,
-            and so are seconds since midnight. Without `prices`, this is a pandas series of prices
-            indexed by time, or a frame of trades.
+            and so are seconds since midnight. The settings columns.zone and columns.epoch name
+            another clock. Without `prices`, this is a pandas series of prices indexed by time, or
+            a frame of trades.
         prices: The trades' prices, in any currency.
         day: The trading day. Seconds since midnight need it, and so do times of several days.
         only: Stages, as for `hfvol.run`. "headline" is the fastest.
@@ -268,8 +275,7 @@ def measure(
     )
     runner = Runner(ticker, Supply.of_rows(ticker, found, raw, chosen))
     results = complete_day(runner, found, stages)
-    doubts = (remark for remark in results.summary.remarks if remark.kind != "simulated")
-    warn_the_caller(warnings_in(doubts))
+    warn_the_caller(remark.text for remark in doubts_in(results.summary.remarks))
     return Day(results)
 
 

@@ -1,17 +1,24 @@
 """`hfvol.events`: what prices did in a narrow window around each announcement."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from hfvol.analysis.events.study import study_events, window_seconds
+from hfvol.analysis.events.paths import EventPaths
+from hfvol.analysis.events.study import Study, study_events, window_seconds
 from hfvol.analysis.events.table import read_events
+from hfvol.api.jobs import python_job
 from hfvol.errors import warn_the_caller
-from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.settings import load_settings
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.saving import code_for, save
+from hfvol.settings import values_of
+from hfvol.tables.export import as_json_rows
 
 
 def events(
@@ -22,7 +29,7 @@ def events(
     after: str | float | timedelta = "20m",
     market: str | None = None,
     data: Any = None,
-    out: str | os.PathLike[str] = "out",
+    out: str | os.PathLike[str] | None = "out",
     config: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pl.DataFrame:
@@ -36,7 +43,7 @@ def events(
         before, after: How far the window reaches from the event, such as "10m", 30 (seconds) or a
             timedelta.
         market: The ticker whose return, times each stock's beta, `abnormal_return` takes off.
-        data, out, config, settings: As for `hfvol.run`. No stored day is changed.
+        data, out, config, settings: As for `hfvol.run`. No day is stored or replaced.
 
     Returns:
         A row for each event and ticker: the events' own columns, then `ticker`, `price_before`,
@@ -50,9 +57,31 @@ def events(
         >>> table.columns[:4], table["problem"].to_list()
         (['time', 'ticker', 'price_before', 'price_after'], [None])
     """
-    chosen, seconds = load_settings(config, settings), window_seconds(before, after)
-    names = tickers.split(",") if isinstance(tickers, str) else () if tickers is None else tickers
-    given = read_events(events, chosen)
-    study = study_events(given, list(names), seconds, market, data, FolderStore(out), chosen)
-    warn_the_caller(study.warnings)
+    seconds, names = window_seconds(before, after), Choice.of_call(tickers, None, None).tickers
+    with python_job(data, out, config, settings) as job:
+        study = study_events(job, read_events(events, job.settings), names, seconds, market)
+    warn_the_caller(job.account.warnings)
     return study.table
+
+
+def save_events(
+    job: Job,
+    events: Any,
+    tickers: Collection[str],
+    seconds: tuple[int, int],
+    market: str | None,
+    *,
+    report: bool,
+) -> tuple[Study, list[Path]]:
+    """`seconds` are those before and after each event. Gives the result, and its files."""
+    given, paths = read_events(events, job.settings), EventPaths(*seconds) if report else None
+    study, write_report = study_events(job, given, tickers, seconds, market, paths), None
+    used = values_of(job.settings, "clean", "market", "input.price", "history.days")
+    used |= {"before": seconds[0], "after": seconds[1], "market": market}
+    if paths:
+        from hfvol.report.events import events_report
+
+        write_report = partial(events_report, job, study, paths, used)
+    rows = (given.times.tolist(), as_json_rows(given.columns), study.table["ticker"].to_list())
+    name = f"events/{study.times.dt.date().sort()[0]}-{code_for(job, *rows, used)}"
+    return study, save(job, name, "events", {"": study.table}, report=write_report, settings=used)

@@ -1,25 +1,25 @@
-"""`hfvol.forecast`: check what it is given, and forecast from it."""
+"""`hfvol.forecast`: the coming days' variance, from a series or from tickers' days."""
 
-from dataclasses import replace
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hfvol.analysis.forecasting import checks
-from hfvol.analysis.forecasting.arguments import Dated, dated, named_series
-from hfvol.analysis.forecasting.result import MODELS, Forecast, Request
-from hfvol.errors import HfvolError, UsageError
-from hfvol.filters.inputs import require_one_of, require_positive, require_whole
-from hfvol.runtime.arrays import Booleans, Floats
-from hfvol.volatility import har
-
-UNITS = ("variance", "percent-squared", "volatility")
-_NEEDS = {"harq": "quarticity", "shar": "negative", "har_cj": "continuous"}
-_LARGEST_USUAL_NIGHT = 0.05  # the median size of the overnight log returns
+from hfvol.analysis.forecasting.fitting import forecast_series
+from hfvol.analysis.forecasting.result import Forecast
+from hfvol.analysis.forecasting.series import DailySeries
+from hfvol.analysis.forecasting.stored_days import PanelColumns, from_out
+from hfvol.api.jobs import python_job
+from hfvol.errors import HfvolError, UsageError, in_python, warn_the_caller
+from hfvol.pipeline.inputs.inventory import Choice
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.saving import code_for, save
 
 
 def forecast(
-    variances: Any,
+    variances: Any = None,
     *,
     model: str = "average",
     horizon: int = 1,
@@ -32,8 +32,18 @@ def forecast(
     continuous: Any = None,
     regressors: Any = None,
     overnight: Any = None,
-) -> Forecast:
+    tickers: Sequence[str] | str | None = None,
+    first: str | date | None = None,
+    last: str | date | None = None,
+    measure: str = "variance",
+    data: Any = None,
+    out: str | os.PathLike[str] | None = "out",
+    config: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Any:
     """Forecast the mean variance of the next `horizon` days, from open to close.
+
+    It takes a series of `variances`, or else the days of `tickers`, as `hfvol forecast` does.
 
     Args:
         variances: One for each day, from NumPy, polars or pandas. With dates, in a pandas index or
@@ -53,13 +63,18 @@ def forecast(
             units of `variances`.
         regressors: More series for every model, such as the VIX: one, a frame, or a mapping from
             names to series. Give each day the value that is known at its close. It is used only
-            for later days, and as it is, in `log_har` too.
+            for later days, and as it is, in `log_har` too. For tickers: columns of the panel.
         overnight: Each day's log return from the close before it to its open. With these the
-            forecast is from close to close.
+            forecast is from close to close. For tickers: True.
+        tickers: Such as "IBM" or ["IBM", "SPY"]. By default, all in `data`, or else in `out`.
+        first, last: The first and last of their days to use.
+        measure: Their headline's "variance", or another column of the panel, such as "rv5".
+        data, out, config, settings: As for `hfvol.run`. Days are computed only if `data` is given.
 
     Returns:
-        A `Forecast`. Its `.variance` is in the units of `variances`, or for "volatility" the
-        variance of a day's log return.
+        A `Forecast`. Its `.variance` is in the units of `variances`, or for "volatility" and for
+        tickers the variance of a day's log return. Unless `tickers` is one name, tickers give a
+        dictionary of them; one that cannot be forecast is left out, with an `HfvolWarning`.
 
     Raises:
         HfvolError: If the series is too short, or cannot be one of variances.
@@ -70,104 +85,73 @@ def forecast(
         >>> result = hfvol.forecast(days["rv"], horizon=5, units="variance")
         >>> result.span, result.interval[0] < result.variance < result.interval[1]
         ('open to close', True)
+        >>> hfvol.forecast(tickers="SIM", data=samples).simulated
+        True
     """
-    require_one_of(model, "model", MODELS)
-    require_one_of(units or "variance", "units", UNITS)
-    require_whole(horizon, "horizon", least=1)
-    require_whole(window or 20, "window", least=20)
-    require_positive(days_per_year, "days_per_year")
-    if not 0.01 <= level <= 0.999:
-        raise UsageError(f"level must lie between 0.01 and 0.999, not {level!r}.")
-    given = dated(variances, "variances")
-    checks.require_variances(given.values)
-    used = given.values > 0
-
-    def as_variances(values: Floats) -> Floats:
-        return (values / 100) ** 2 / days_per_year if units == "volatility" else values
-
-    columns = {"quarticity": quarticity, "negative": negative, "continuous": continuous}
-    parts = {
-        name: _part(given, column, name, used)
-        for name, column in columns.items()
-        if column is not None
-    }
-    if model in _NEEDS and _NEEDS[model] not in parts:
-        raise UsageError(f"The model {model} needs `{_NEEDS[model]}`.")
-    parts |= {name: as_variances(part) for name, part in parts.items() if name != "quarticity"}
-    series = har.Series(
-        as_variances(given.values[used]),
-        parts.get("quarticity"),
-        parts.get("negative"),
-        parts.get("continuous"),
-        _regressors(given, regressors, used),
-    )
-    unit = 1e4 if units == "percent-squared" else 1.0  # a log return's square, in these units
-    request = Request(
-        model, horizon, window or 2**40, level, days_per_year / unit if units else None
-    )
-    if overnight is not None:
-        request = replace(request, overnight=_nights(given, overnight, units)[used], unit=unit)
-    is_daily = given.days is None or checks.is_annualised_rightly(
-        given.days.filter(used), days_per_year
-    )
-    warnings = _questions(given, used, units if is_daily else None, days_per_year)
-    if not is_daily and units != "volatility":
-        request = replace(request, annual=None)
-    return Forecast(series, used, given.days, request, warnings)
+    how: dict[str, Any] = {"model": model, "horizon": horizon, "window": window, "level": level}
+    of_series = {"quarticity": quarticity, "negative": negative, "continuous": continuous}
+    of_series |= {"units": units, "days_per_year": days_per_year, "overnight": overnight}
+    if variances is not None:
+        _refuse(
+            "tickers, not for a series",
+            tickers=tickers, first=first, last=last, data=data, config=config, settings=settings,
+            measure=None if measure == "variance" else measure, out=None if out == "out" else out,
+        )  # fmt: skip
+        if isinstance(variances, str):
+            raise UsageError(f"variances are numbers. For a ticker, give tickers={variances!r}.")
+        return forecast_series(variances, regressors=regressors, **of_series, **how)
+    of_series |= {"days_per_year": None if days_per_year == 252 else days_per_year}
+    of_series |= {"overnight": None if isinstance(overnight, bool) else overnight}
+    _refuse("a series of variances, not for tickers", **of_series)
+    columns = [regressors] if isinstance(regressors, str) else list(regressors or ())
+    wanted = PanelColumns(measure, model, columns, bool(overnight))
+    choice = Choice(Choice.of_call(tickers, None, None).tickers, first=first, last=last)
+    with python_job(data, out, config, settings) as job:
+        found, failures = from_out(job, choice, wanted)
+        results = forecast_each(job, found, failures, how)
+        if not results:
+            raise HfvolError(" ".join(failures))
+    warn_the_caller(failures)
+    for _, result in results:
+        result.warnings = list(map(in_python, result.warnings))
+    if isinstance(tickers, str) and "," not in tickers:
+        return results[0][1]
+    return {series.name: result for series, result in results}
 
 
-def _part(given: Dated, column: Any, name: str, used: Booleans) -> Floats:
-    values = given.beside(column, name)[used]
-    if not (values >= 0).all():
-        raise UsageError(f"{name} needs a value of at least 0 for each day with a variance.")
-    share = float(np.median(values / given.values[used])) if len(values) else 1.0
-    if name != "quarticity" and not 0.05 < share < 1.5:
-        raise UsageError(
-            f"{name} is {share:.3g} times the variances on a typical day. It is a part of them, "
-            "and must be in the same units."
-        )
-    return values
+def _refuse(purpose: str, **arguments: Any) -> None:
+    if given := [name for name, value in arguments.items() if value is not None]:
+        raise UsageError(f"`{given[0]}` is for {purpose}.")
 
 
-def _regressors(given: Dated, regressors: Any, used: Booleans) -> dict[str, Floats]:
-    named = {} if regressors is None else named_series(regressors, "regressor")
-    found = {}
-    for name, series in named.items():
-        values = given.beside(series, name, carry_forward=True)[used]
-        if len(np.unique(values[~np.isnan(values)])) < 2:
-            raise HfvolError(f"The regressor {name} does not vary on the days of the variances.")
-        found[name] = values
-    return found
+def forecast_each(
+    job: Job, found: list[DailySeries], failures: list[str], how: dict[str, Any]
+) -> list[tuple[DailySeries, Forecast]]:
+    """Series that cannot be forecast are added to `failures`."""
+    results = []
+    for number, series in enumerate(found):
+        job.progress(f"{number:,} of {len(found):,} series")
+        try:
+            result = forecast_series(**series.arguments, **how)
+        except UsageError:
+            raise
+        except HfvolError as error:
+            failures.append(f"{series.name}: {error}")
+            continue
+        own = series.warnings + result.warnings
+        job.account.other_warnings += (f"{series.name}: {text}" for text in own)
+        result.warnings, result.simulated = own + series.day_warnings, series.simulated
+        results.append((series, result))
+    return results
 
 
-def _nights(given: Dated, overnight: Any, units: str | None) -> Floats:
-    if not units:
-        raise UsageError("Overnight returns can be added only to variances whose units are given.")
-    returns = given.beside(overnight, "overnight")
-    known = returns[~np.isnan(returns)]
-    if len(known) and (typical := np.median(np.abs(known))) > _LARGEST_USUAL_NIGHT:
-        raise HfvolError(
-            f"A typical overnight return is {typical:.3g}. They must be log returns, such as 0.01 "
-            "for 1%, and not percents or prices."
-        )
-    if len(known) > 20 and known.min() >= 0 and np.count_nonzero(known) > len(known) / 2:
-        raise HfvolError("No overnight return is negative. They must be log returns, not squares.")
-    return returns
+def save_forecast_report(
+    job: Job, results: list[tuple[DailySeries, Forecast]], request: dict[str, Any]
+) -> Path:
+    """`request` is all that the forecasts were made with, so that no other report is replaced."""
+    from hfvol.report.reports import forecast_report
 
-
-def _questions(given: Dated, used: Booleans, units: str | None, days_per_year: float) -> list[str]:
-    warnings = []
-    if unused := int((~used).sum()):
-        warnings.append(f"{unused:,} days are missing, zero or negative, and are passed over.")
-    if not used.any():
-        return warnings
-    if trailing := int(used[::-1].argmax()):
-        warnings.append(
-            f"The last {trailing:,} rows have no value. The forecast starts before them."
-        )
-    if given.days is not None:
-        warnings += checks.spacing_warnings(given.days.filter(used), days_per_year)
-    if units:
-        typical = float(np.median(given.values[used]))
-        warnings += checks.unit_warnings(typical, units, days_per_year)
-    return warnings
+    names = [series.name for series, _ in results]
+    name = f"forecasts/{len(names)}-series-{code_for(job, names, request)}"
+    report = partial(forecast_report, results, job.account.warnings, request)
+    return save(job, name, "forecasts", {}, report=report)[0]

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from hfvol.api.jobs import python_job
 from hfvol.errors import UsageError
 from hfvol.filters.inputs import as_floats
 from hfvol.pipeline.inputs.times import WallClock
 from hfvol.pipeline.live.live_day import LiveDay, Update
-from hfvol.pipeline.running.day import open_runner
-from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import labelled
 from hfvol.runtime.clock import SECOND
-from hfvol.settings import load_settings
 from hfvol.taq.calendar import parse_day
 
 _MANY_TRADES = 100
@@ -52,16 +50,16 @@ class Live:
         ticker: str,
         *,
         data: Any = None,
-        out: str | os.PathLike[str] = "out",
+        out: str | os.PathLike[str] | None = "out",
         config: str | os.PathLike[str] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        wanted, store, chosen = parse_day(day), FolderStore(out), load_settings(config, settings)
-        with open_runner(ticker, [wanted], data, store, chosen) as runner:
+        wanted = parse_day(day)
+        with python_job(data, out, config, settings) as job, job.runner(ticker, [wanted]) as runner:
             self._day = live = LiveDay(runner, wanted, simulated=None)
         self.ticker, self.day, self.simulated = live.ticker, live.day, live.simulated
         self.history = live.history
-        self._clock = WallClock(chosen, wanted, live.session)
+        self._clock = WallClock(job.settings, wanted, live.session)
 
     @property
     def warnings(self) -> list[str]:

@@ -1,22 +1,26 @@
 """`hfvol.panel`: daily numbers for many tickers and days, as one frame."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from hfvol.analysis.panel import build_panel
-from hfvol.errors import HfvolError, warn_the_caller
+from hfvol.analysis.panel import Panel, build_panel
+from hfvol.api.jobs import python_job
+from hfvol.errors import warn_the_caller
 from hfvol.pipeline.inputs.inventory import Choice
-from hfvol.pipeline.running.many_tickers import complete_days
-from hfvol.pipeline.stages import choose_stages
-from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.settings import load_settings
+from hfvol.pipeline.results.other_settings import REPLACED
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.saving import save
+from hfvol.pipeline.running.ticker_days import update_days
+from hfvol.pipeline.stages import StageChoice, choose_stages
+from hfvol.tables.export import label_of
+
+_LABELS_OF_WHOLE = ("panel", "panel, SIMULATED")
 
 
 def panel(
@@ -39,7 +43,8 @@ def panel(
         day: The trading day, or the first of several. By default, every day in the data.
         tickers: Such as ["IBM", "SPY"]. By default, every ticker in the data.
         last: The last day, with `day` as the first.
-        data, config, settings, quotes: As for `hfvol.run`. A frame may hold many days and tickers.
+        data, config, settings, quotes: As for `hfvol.run`. A frame may hold many days and tickers,
+            and gives no rows but its own.
         out: The folder for the days' results. With None they are deleted afterwards.
         only: Stages, as for `hfvol.run`. "headline,jumps,classical" is several times faster.
 
@@ -53,18 +58,34 @@ def panel(
         >>> table.columns[:3], len(table)
         (['ticker', 'day', 'simulated'], 6)
     """
-    chosen, options = load_settings(config, settings), {"quotes": quotes}
-    stages = choose_stages(only, chosen, options)
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        store = FolderStore(Path(folder).expanduser().absolute())
-        names, days = Choice.of_call(tickers, day, last).resolve(
-            data, store, chosen, options=options
-        )
-        done, warnings = complete_days(names, days, data, store, chosen, stages, options)
-        if not done:
-            raise HfvolError(" ".join(warnings))
-        table = build_panel(store.out, names, days[0], days[-1]).table
-    warn_the_caller(warnings)
-    keys = pl.DataFrame(done, ["ticker", "day"], orient="row")
-    return table.join(keys, keys.columns, "semi", maintain_order="left")
+    with python_job(data, out, config, settings, quotes=quotes, replaces=True) as job:
+        stages = choose_stages(only, job.settings, job.options)
+        table = gather(job, Choice.of_call(tickers, day, last), stages).table
+    replaced = [text for text in job.account.notes if text.startswith(REPLACED)]
+    warn_the_caller([*job.account.warnings, *replaced])
+    return table
+
+
+def gather(job: Job, choice: Choice, stages: StageChoice | None) -> Panel:
+    """The chosen ticker-days, brought up to date in these stages. With None, as they are stored."""
+    if stages is None:
+        return build_panel(job, choice.tickers, *choice.span)
+    update_days(job, choice, stages)
+    tickers, days = job.account.tickers, job.account.days
+    return build_panel(job, tickers, days[0], days[-1], only_visited=True)
+
+
+def save_panel(
+    job: Job, panel: Panel, failed: list[tuple[str, date, str]], *, is_whole: bool, report: bool
+) -> list[Path]:
+    """A selection does not take the place of a whole panel."""
+    beside = not is_whole and label_of(job.store.out / "panel.parquet") in _LABELS_OF_WHOLE
+    job.account.other_warnings += panel.warnings
+    write_page = None
+    if report:
+        from hfvol.report.market.page import write_market_page
+
+        job.progress("writing the page")
+        write_page = partial(write_market_page, panel, job.store, failed)
+    name, label = "panel_selection" if beside else "panel", "panel" if is_whole else "selection"
+    return save(job, name, label, {"": panel.table}, report=write_page, report_ending=".html")

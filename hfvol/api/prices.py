@@ -8,11 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from hfvol.analysis.prices import PriceSampler
+from hfvol.analysis.prices import price_tables
+from hfvol.api.jobs import python_job
 from hfvol.errors import warn_the_caller
 from hfvol.pipeline.inputs.inventory import Choice
-from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.settings import load_settings
+from hfvol.pipeline.running.job import Job
+from hfvol.pipeline.running.saving import code_for, save
+from hfvol.tables.values.durations import whole_seconds
 
 
 def prices(
@@ -23,7 +25,7 @@ def prices(
     price: str = "robust",
     last: str | date | None = None,
     data: Any = None,
-    out: str | os.PathLike[str] = "out",
+    out: str | os.PathLike[str] | None = "out",
     config: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> pl.DataFrame:
@@ -49,9 +51,17 @@ def prices(
         >>> table.pivot("ticker", index="time", values="log_return").shape
         (14, 2)
     """
-    chosen, folder = load_settings(config, settings), Path(out).expanduser()
-    choice = Choice.of_call(tickers, day, last)
-    sampler = PriceSampler(every, price, folder, chosen)
-    table = pl.concat(sampler.tables(*choice.resolve(data, FolderStore(folder), chosen), data))
-    warn_the_caller(sampler.warnings)
+    choice, seconds = Choice.of_call(tickers, day, last), whole_seconds(every, "The interval")
+    with (
+        python_job(data, out, config, settings) as job,
+        price_tables(job, choice, seconds, price) as tables,
+    ):
+        table = pl.concat(tables)
+    warn_the_caller(job.account.warnings)
     return table
+
+
+def save_prices(job: Job, choice: Choice, seconds: int, price: str) -> Path:
+    with price_tables(job, choice, seconds, price) as tables:
+        name = f"prices/{price}-{seconds}s-{code_for(job, job.account.tickers, job.account.days)}"
+        return save(job, name, "prices", {"": tables}, seconds=seconds)[0]

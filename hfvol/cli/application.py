@@ -80,4 +80,6 @@ def _root(
         False, "--version", callback=_print_version, is_eager=True, help="Print the version."
     ),
 ) -> None:
-    pass
+    from hfvol.cli.terminal import start_command
+
+    start_command()

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +12,7 @@ from hfvol.errors import UsageError
 
 if TYPE_CHECKING:
     from hfvol.pipeline.inputs.inventory import Choice
+    from hfvol.pipeline.running.job import Job
     from hfvol.settings import Settings
 
 DEFAULT_OUT = Path("out")
@@ -37,7 +40,10 @@ Quotes = Annotated[
 Out = Annotated[Path, Option(metavar="DIR", help="Where results go.")]
 Config = Annotated[
     str | None,
-    Option(metavar="NAME_OR_FILE", help="A TOML file, or a preset: default, paper, crypto, fx."),
+    Option(
+        metavar="NAME_OR_FILE",
+        help="A TOML file, a day's summary.json, or a preset: default, paper, crypto, fx.",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -50,6 +56,10 @@ Only = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON alone.")]
 Report = Annotated[bool, Option("--report", help="Also write report.html.")]
+Strict = Annotated[
+    bool, Option("--strict", help="Exit with 1 if anything failed, is missing or has a warning.")
+]
+Csv = Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 Tickers = Annotated[
@@ -84,17 +94,32 @@ def settings_from(
     return load_settings(config, {name.strip(): value.strip() for name, _, value in pairs})
 
 
+@contextmanager
+def command_job(
+    data: str | None, out: Path, settings: "Settings", quiet: bool, *, replaces: bool = False
+) -> "Iterator[Job]":
+    """Its progress is shown until the block ends."""
+    from hfvol.cli.terminal import progress
+    from hfvol.pipeline.running.job import open_job
+
+    with (
+        progress(quiet) as show,
+        open_job(data, out, settings, replaces=replaces, progress=show, has_workers=True) as job,
+    ):
+        yield job
+
+
 def tickers_from(
     listed: list[str] | None, file: Path | None = None, *, required: bool = True
 ) -> list[str]:
     from hfvol.sources.ticker_lists import read_ticker_list
-    from hfvol.taq.tickers import normalise_ticker
+    from hfvol.taq.tickers import distinct_tickers
 
     names = [name for group in listed or [] for name in group.split(",") if name.strip()]
     names += read_ticker_list(file) if file else []
     if not names and (required or listed or file):
         raise UsageError("Name at least one ticker, as in --tickers NVDA,AAPL.")
-    return list(dict.fromkeys(map(normalise_ticker, names)))
+    return distinct_tickers(names)
 
 
 def choice_from(

@@ -6,6 +6,14 @@ from pathlib import Path
 
 from hfvol.errors import UsageError
 
+_OTHER_FORMATS = {
+    ".parquet", ".pq", ".arrow", ".feather", ".ipc", ".orc", ".avro", ".h5", ".hdf5", ".pkl",
+    ".pickle", ".npy", ".npz", ".mat", ".dta", ".sav", ".sas7bdat", ".xpt", ".rds", ".rda",
+    ".rdata", ".fst", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods", ".json", ".jsonl", ".ndjson",
+    ".xml", ".html", ".tex", ".pdf", ".tsv", ".psv", ".db", ".sqlite", ".duckdb", ".gz", ".zip",
+    ".zst", ".bz2", ".xz", ".7z",
+}  # fmt: skip
+
 
 def require_replaceable(
     output: Path,
@@ -30,9 +38,17 @@ def require_replaceable(
 def require_csv(
     output: Path, kind: str, columns: Iterable[str], inputs: Iterable[Path | None] = ()
 ) -> None:
-    if output.suffix.lower() == ".parquet":
-        raise UsageError(f"{output} would hold CSV. Give it a name that ends in .csv.")
+    require_ending(output, ".csv")
     require_replaceable(output, kind, set(columns).issubset, inputs)
+
+
+def require_ending(output: Path, *written: str) -> None:
+    """Refuse a name that promises another format than those `written`. Any other name gets CSV."""
+    ending = output.suffix.lower()
+    if ending in _OTHER_FORMATS and ending not in written:
+        raise UsageError(
+            f"{output} would hold CSV. Give it a name that ends in {' or '.join(written)}."
+        )
 
 
 def _headings(path: Path) -> list[str]:

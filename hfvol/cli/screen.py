@@ -89,11 +89,17 @@ def show_inventory(table: pl.DataFrame) -> None:
     """A line for each ticker-day, or where those are many, for each ticker."""
     day, counts = pl.col("day"), (table[name].n_unique() for name in ("ticker", "day", "file"))
     title = "Tickers: {:,}. Days: {:,}. Files: {:,}.\n".format(*counts)
-    keys = ["ticker", "kind", "layout", "simulated"]
+    keys = ["ticker", "kind", "layout", "simulated", "ticker_from", "clock"]
     if len(table) <= _SHOWN_TICKER_DAYS:
         keys.append("day")
     lines = table.group_by(keys, maintain_order=True).agg(
-        pl.col("rows").sum(), first=day.min(), last=day.max(), days=day.n_unique()
+        pl.col("rows").sum(),
+        pl.col("contracts").max(),
+        first=day.min(),
+        last=day.max(),
+        days=day.n_unique(),
+        starts=pl.col("first").sort().get(pl.len() // 2),
+        ends=pl.col("last").sort().get(pl.len() // 2),
     )
     rows = [
         [
@@ -102,13 +108,17 @@ def show_inventory(table: pl.DataFrame) -> None:
             if line["days"] == 1
             else "{first} to {last}: {days:,} days".format(**line),
             f"SIMULATED {line['kind']}" if line["simulated"] else line["kind"],
-            line["layout"],
+            line["layout"] + ("; {contracts} contracts".format(**line) * (line["contracts"] > 1)),
+            line["ticker_from"],
+            line["clock"],
+            "{starts:%H:%M} to {ends:%H:%M}".format(**line),
             f"{line['rows']:,}",
         ]
         for line in lines.to_dicts()
     ]
     results().print(title, style="bold")
-    results().print(plain_table(["ticker", "day", "kind", "layout", "rows"], rows, text_columns=4))
+    headings = ["ticker", "day", "kind", "layout", "ticker from", "clock", "market time", "rows"]
+    results().print(plain_table(headings, rows, text_columns=7))
 
 
 def show_panel(table: pl.DataFrame, failures: int, out: Path) -> None:

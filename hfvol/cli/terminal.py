@@ -13,12 +13,14 @@ from rich.cells import cell_len
 from rich.console import Console, Group
 from rich.text import Text
 
+from hfvol.remarks import Remark, count_of, notes_in, warnings_in
 from hfvol.runtime.progress import Part
 
 _SECONDS_BETWEEN_LOG_LINES = 2.0
 _MOST_LISTED = 40
 _BAR_WIDTH = 20
 _errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
+_warned: list[str] = []  # in this command, for --strict
 
 
 def results() -> Console:
@@ -42,7 +44,22 @@ def note(notes: Iterable[str]) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    _list("warning", list(warnings), "yellow")
+    texts = list(warnings)
+    _warned.extend(texts)
+    _list("warning", texts, "yellow")
+
+
+def label(texts: Iterable[str]) -> None:
+    """Say that a result is simulated. It looks like a warning, but --strict lets it pass."""
+    _list("warning", list(texts), "yellow")
+
+
+def show_remarks(remarks: Sequence[Remark]) -> None:
+    """A day's notes, its label and its warnings."""
+    labels = [remark for remark in remarks if remark.kind in ("simulated", "demo")]
+    note(notes_in(remarks))
+    label(remark.text for remark in labels)
+    warn(warnings_in(remark for remark in remarks if remark not in labels))
 
 
 def _list(kind: str, messages: Sequence[str], style: str) -> None:
@@ -54,7 +71,9 @@ def _list(kind: str, messages: Sequence[str], style: str) -> None:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say(message := record.getMessage())
+        if message.startswith("warning: "):
+            _warned.append(message)
 
 
 _library_log = logging.getLogger("hfvol")
@@ -140,8 +159,14 @@ def plain_table(
     )
 
 
-def fail_if_any(failures: Sequence[str]) -> None:
-    """List what failed while the rest went on, and exit with 1."""
+def start_command() -> None:
+    _warned.clear()
+
+
+def finish(failures: Sequence[str] = (), *, strict: bool = False) -> None:
+    """List what failed while the rest went on, and exit with 1. With `strict`, warnings do too."""
+    if strict and _warned and not failures:
+        failures = [f"The work is done, but --strict fails on {count_of(len(_warned), 'warning')}."]
     _list("error", failures, "bold red")
     if failures:
         sys.exit(1)

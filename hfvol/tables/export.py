@@ -1,19 +1,24 @@
 """Tables as CSV or Parquet."""
 
 import json
-from collections.abc import Iterable
-from contextlib import ExitStack
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from hfvol.errors import HfvolError
 from hfvol.runtime.files import replacing
 from hfvol.version import FORMAT, __version__
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 # Signed numbers, and TAQ conditions such as "@F I", are not formulas.
 _HARMLESS = r"^\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*$|^@[A-Z0-9 ]{0,3}$"
+_UNREADABLE = (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_log = logging.getLogger("hfvol")
 
 
 def as_csv(frame: pl.DataFrame, *, header: bool = True) -> str:
@@ -49,48 +54,47 @@ def as_json_rows(frame: pl.DataFrame) -> str:
     return json.dumps(finite.to_dicts(), default=str, separators=(",", ":"))
 
 
-def save_result(frame: pl.DataFrame, path: Path, label: str, **provenance: Any) -> None:
-    """A table that draws on many days, as Parquet that says what it is."""
+def save_result(frame: pl.DataFrame, path: Path, label: str) -> None:
+    """A table that depends on no stored day, as Parquet that says what it is."""
     with replacing(path) as temporary:
-        frame.write_parquet(temporary, metadata=_metadata(label, provenance))
+        write_result(frame, temporary, lambda: {"label": label})
 
 
-def save_in_pieces(
-    frames: Iterable[pl.DataFrame], path: Path, csv: Path | None, label: str, **provenance: Any
-) -> tuple[int, bool]:
-    """As `save_result`, and as CSV too, for frames that do not fit in memory together.
+def write_result(
+    rows: pl.DataFrame | Iterable[pl.DataFrame],
+    path: Path,
+    provenance: Callable[[], dict[str, Any]],
+) -> None:
+    """As Parquet. The `provenance` is asked for after the last of the rows has come."""
 
-    Gives the number of rows, and whether their column `simulated` is ever true.
-    """
+    def metadata() -> dict[str, str]:
+        return {"hfvol": json.dumps({"format": FORMAT, "version": __version__} | provenance())}
+
+    if isinstance(rows, pl.DataFrame):
+        rows.write_parquet(path, metadata=metadata())
+        return
     import pyarrow.parquet as pq
 
-    rows, simulated, writer = 0, False, None
-    with ExitStack() as stack:
-        text = csv and stack.enter_context(stack.enter_context(replacing(csv)).open("wb"))
-        for frame in frames:
-            table = frame.to_arrow().replace_schema_metadata(_metadata(label, provenance))
-            if writer is None:
-                temporary = stack.enter_context(replacing(path))
-                writer = stack.enter_context(pq.ParquetWriter(temporary, table.schema))
+    tables = (frame.to_arrow() for frame in rows)
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema) as writer:
+        for table in chain([first], tables):
             writer.write_table(table)
-            if text:
-                text.write(as_csv(frame, header=rows == 0).encode())
-            rows, simulated = rows + len(frame), simulated or bool(frame["simulated"].any())
-    return rows, simulated
+        writer.add_key_value_metadata(metadata())
 
 
-def _metadata(label: str, provenance: dict[str, Any]) -> dict[str, str]:
-    stored = {"format": FORMAT, "version": __version__, "label": label, **provenance}
-    return {"hfvol": json.dumps(stored)}
+def copy_as_csv(result: Path, csv: Path) -> None:
+    """A saved result, piece by piece, so that it need not fit in memory."""
+    import pyarrow.parquet as pq
+
+    with pq.ParquetFile(result) as file, replacing(csv) as temporary, temporary.open("wb") as text:
+        for number, batch in enumerate(file.iter_batches()):
+            text.write(as_csv(pl.DataFrame(batch), header=number == 0).encode())
 
 
 def label_of(path: Path) -> str | None:
     """The label that `save_result` gave a file."""
-    try:
-        with path.open("rb") as file:
-            return str(json.loads(pl.read_parquet_metadata(file)["hfvol"])["label"])
-    except (OSError, KeyError, ValueError, pl.exceptions.PolarsError):
-        return None
+    return stored_metadata(path).get("label")
 
 
 def save_table(frame: pl.DataFrame, path: Path) -> None:
@@ -103,12 +107,33 @@ def save_table(frame: pl.DataFrame, path: Path) -> None:
 
 
 def mark_result(path: Path, why: str) -> None:
-    """Give a saved result a column `out_of_date` that is true, and `why` in its metadata."""
-    try:
-        with path.open("rb") as file:
-            stored = json.loads(pl.read_parquet_metadata(file)["hfvol"])
-    except (OSError, KeyError, ValueError, pl.exceptions.PolarsError):
+    """Give a saved result a column `out_of_date` that is true, and `why` in its metadata.
+
+    A damaged file cannot take the mark, and parts of it may still open. So it is renamed.
+    """
+    if not (stored := stored_metadata(path)):
         return  # the user has removed or replaced it
-    table = pl.scan_parquet(path, glob=False).with_columns(out_of_date=True)
-    with replacing(path) as temporary:
-        table.sink_parquet(temporary, metadata={"hfvol": json.dumps(stored | {"out_of_date": why})})
+    try:
+        table = pl.scan_parquet(path, glob=False).with_columns(out_of_date=True)
+        with replacing(path) as temporary:
+            marked = json.dumps(stored | {"out_of_date": why})
+            table.sink_parquet(temporary, metadata={"hfvol": marked})
+    except (*_UNREADABLE, HfvolError):
+        if _is_readable(path):
+            raise
+        aside = path.replace(path.with_name(f"{path.name}.damaged"))
+        _log.warning(f"warning: {path} is damaged, and is now {aside.name}. Make it again.")
+
+
+def stored_metadata(path: Path) -> dict[str, Any]:
+    """What hfvol wrote in a Parquet file's footer, or nothing. The rest is not read or checked."""
+    with suppress(*_UNREADABLE, KeyError), path.open("rb") as file:
+        return dict(json.loads(pl.read_parquet_metadata(file)["hfvol"]))
+    return {}
+
+
+def _is_readable(path: Path) -> bool:
+    with suppress(*_UNREADABLE):
+        pl.read_parquet(path, glob=False)
+        return True
+    return False

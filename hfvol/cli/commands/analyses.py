@@ -1,6 +1,6 @@
 """Commands that draw on the results of one day or many."""
 
-from functools import partial
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from typer import Option, Typer
 from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.cli.outputs import require_replaceable
-from hfvol.errors import HfvolError, UsageError
+from hfvol.errors import UsageError
 
 app = Typer()
 _EXPORTS = ("pdf", "png", "csv", "latex")
@@ -41,12 +41,14 @@ def report(
     fit_offset: Annotated[
         bool, Option("--fit-offset", help="Fit spot.offset, the paper's a, for each ticker.")
     ] = False,
+    as_json: options.AsJson = False,
     data: options.Data = None,
     quotes: options.Quotes = None,
     out: options.Out = DEFAULT_OUT,
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Write the paper's figures and tables as one HTML file.
 
@@ -58,48 +60,28 @@ def report(
     if not exports <= set(_EXPORTS):
         raise UsageError(f"--save takes {', '.join(_EXPORTS)}.")
 
-    from hfvol.analysis.comparisons import compare_choices
-    from hfvol.analysis.many_days import sketch_days
-    from hfvol.cli.terminal import fail_if_any, progress, warn
-    from hfvol.pipeline.running.day import complete_day, open_runner
-    from hfvol.pipeline.storage.folders import FolderStore
-    from hfvol.report.figures.thinning import extremes
-    from hfvol.report.reports import day_report, range_report
+    from hfvol.api.reports import save_day_report, save_range_report
+    from hfvol.cli.terminal import finish, label, warn
+    from hfvol.pipeline.inputs.inventory import Choice
+    from hfvol.pipeline.running.account import in_sentences
 
     settings = options.settings_from(config, [*(changes or []), options.KEEP_ALL], quotes)
-    choice = options.choice_from(tickers, tickers_file, day, first, last)
-    with progress(quiet) as show:
-        names, days = choice.resolve(data, FolderStore(out), settings, show)
-    left_out: list[str] = []
-    one_day = len(names) == len(days) == 1 and not (published or fit_offset)
-    if compare and not one_day:
-        raise UsageError("--compare is for the report of one ticker and one day.")
-    with progress(quiet) as show:
-        if one_day:
-            with open_runner(names[0], days, data, FolderStore(out), settings, show) as runner:
-                result = complete_day(runner, days[0])
-                choices = compare_choices(runner.inputs_with_history(days[0])) if compare else None
-            show("drawing the report")
-            path = day_report(result, exports, choices)
-            warn(result.summary.warnings)
+    choice, failures = options.choice_from(tickers, tickers_file, day, first, last), []
+    with options.command_job(data, out, settings, quiet) as job:
+        names, days = job.choose(choice)
+        if len(names) == len(days) == 1 and not (published or fit_offset):
+            result, path = save_day_report(job, names[0], days[0], exports, compare=compare)
+            label(remark.text for remark in result.summary.remarks if remark.kind == "simulated")
+        elif compare:
+            raise UsageError("--compare is for the report of one ticker and one day.")
         else:
-            by_ticker, left_out = sketch_days(
-                names,
-                days,
-                data,
-                out,
-                settings,
-                show,
-                thin=partial(extremes, buckets=200),
-                fit_offset=fit_offset,
-                only_present=not (choice.tickers and choice.named_days(settings)),
-            )
-            if not by_ticker:
-                raise HfvolError(left_out[0])
-            show("drawing the report")
-            path = range_report(by_ticker, left_out, out, exports, published=published)
-    print(f"Wrote {path}")
-    fail_if_any(left_out)
+            how = {"published": published, "fit_offset": fit_offset}
+            path = save_range_report(job, Choice(names, days=days), exports, **how)
+            is_all_named = choice.tickers and choice.named_days(settings)
+            failures = in_sentences(job.account.left_out if is_all_named else job.account.failures)
+    print(json.dumps({"file": str(path)} | job.account.record()) if as_json else f"Wrote {path}")
+    warn(job.account.warnings_but_failures)
+    finish(failures, strict=strict)
 
 
 @app.command(
@@ -120,6 +102,7 @@ def tune(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Choose the half-lives and spot weights from data.
 
@@ -128,8 +111,7 @@ def tune(
     """
     from hfvol.analysis import tuning
     from hfvol.cli.screen import show_tuning
-    from hfvol.cli.terminal import progress, warn
-    from hfvol.pipeline.running.day import open_runner
+    from hfvol.cli.terminal import finish, progress, warn
     from hfvol.pipeline.storage.folders import FolderStore
     from hfvol.runtime.files import write_whole
     from hfvol.tables.export import save_result
@@ -146,8 +128,8 @@ def tune(
     )
     require_replaceable(losses, "a table of losses", lambda names: "excess_loss" in names)
     with (
-        progress(quiet) as show,
-        open_runner(ticker, days, data, FolderStore(out), settings, show) as runner,
+        options.command_job(data, out, settings, quiet) as job,
+        job.runner(ticker, days) as runner,
     ):
         result = tuning.tune(runner, days)
     write_whole(path, result.config(settings))
@@ -155,6 +137,7 @@ def tune(
     show_tuning(result, runner.ticker, settings)
     print(f"\nWrote {path}, for --config, and {losses}")
     warn(result.warnings)
+    finish(strict=strict)
 
 
 @app.command(epilog=options.example("hfvol study --days 3 --only 'thin, 1 bp'"))
@@ -179,12 +162,18 @@ def study(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Measure each estimator's accuracy on simulated days.
 
     Writes every estimate, their bias and RMSE, and a figure to OUT/study. The whole study takes
     about 15 minutes on 2 cores.
     """
+    if signatures + jumps + covariances > 1:
+        raise UsageError("--signatures, --jumps and --covariance are separate studies. Choose one.")
+    if covariances and only:
+        raise UsageError("The study of covariances has no cases to choose with --only.")
+
     from hfvol.analysis.studies.accuracy import run_study, score, simulated_signatures
     from hfvol.analysis.studies.covariances import run_covariance_study
     from hfvol.analysis.studies.jumps import run_jump_study

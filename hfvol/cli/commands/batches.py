@@ -1,7 +1,6 @@
 """Commands for many tickers and days."""
 
-from datetime import date
-from pathlib import Path
+import json
 from typing import Annotated
 
 from typer import Option, Typer
@@ -36,7 +35,9 @@ def batch(
     changes: options.Changes = None,
     force: options.Force = False,
     only: options.Only = None,
+    as_json: options.AsJson = False,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Run many tickers and days.
 
@@ -44,7 +45,7 @@ def batch(
     OUT/failures and the rest go on. A rerun does only what is left.
     With --set output.keep=daily no per-trade file is kept.
     """
-    from hfvol.cli.terminal import fail_if_any, note, progress, warn
+    from hfvol.cli.terminal import finish, note, warn
     from hfvol.pipeline.running.batch import run_batch
 
     if jobs and scheduler:
@@ -52,97 +53,93 @@ def batch(
     settings = options.settings_from(config, changes, quotes)
     choice = options.choice_from(tickers, tickers_file, day, first, last)
     stages = choose_stages(only or None, settings, {"quotes": quotes})
-    with progress(quiet) as show:
-        result = run_batch(
-            choice,
-            data,
-            out,
-            settings,
-            show,
-            stages=stages,
-            jobs=jobs,
-            scheduler=scheduler,
-            force=force,
-        )
-    simulated = f", {result.simulated:,} SIMULATED" if result.simulated else ""
-    absent = {name: missing for name, missing in result.absent.items() if missing}
-    without_data = f", {sum(map(len, absent.values())):,} without data" if absent else ""
-    print(
-        f"{result.computed:,} ticker-days computed, {result.up_to_date:,} up to date, "
-        f"{len(result.failures):,} failed{without_data}; "
-        f"{result.with_warnings:,} have warnings{simulated}.\n"
-        f"Files in {out}. `hfvol panel --report` gathers them in one table and one page."
-    )
-    note(f"{text} ({count:,} ticker-days)" for text, count in result.notes.most_common())
-    warn(result.warnings.lines())
+    with options.command_job(data, out, settings, quiet, replaces=True) as job:
+        run_batch(job, choice, stages, jobs=jobs, scheduler=scheduler, force=force)
+    account, counts = job.account, job.account.counts()
+    errors = (account.damaged if account.missing else []) + account.unused_inputs
+    if as_json:
+        print(json.dumps({"counts": counts, **account.record(), "errors": errors}))
+    else:
+        simulated = ", {simulated:,} SIMULATED" if counts["simulated"] else ""
+        without_data = ", {missing:,} without data" if counts["missing"] else ""
+        line = "{computed:,} ticker-days computed, {up_to_date:,} up to date, {failed:,} failed"
+        print(f"{line}{without_data}; {{warned:,}} have warnings{simulated}.".format(**counts))
+        print(f"Files in {out}. `hfvol panel --report` gathers them in one table and one page.")
+    note(f"{text} ({count:,} ticker-days)" for text, count in account.notes.most_common())
+    warn(account.day_warnings(with_failures=False))
     warn(
         f"{name} has no data on {missing[0]}."
         if len(missing) == 1
         else f"{name} has no data on {len(missing):,} days from {missing[0]} to {missing[-1]}."
-        for name, missing in absent.items()
+        for name, missing in account.missing.items()
     )
-    fail_if_any(
-        result.unreadable
-        + [
-            f"{name} {failed_day}: {cause}"
-            for (name, failed_day), cause in sorted(result.failures.items())
-        ]
-    )
+    failures = [f"{name} {failed_day}: {cause}" for name, failed_day, cause in account.failures]
+    finish(errors + failures, strict=strict)
 
 
 @app.command(epilog=options.example("hfvol panel --csv panel.csv --report"))
 def panel(
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")] = None,
+    csv: options.Csv = None,
     report: Annotated[
         bool, Option("--report", help="Also write panel.html, a page of the whole market.")
     ] = False,
     tickers: options.Tickers = None,
     tickers_file: options.TickersFile = None,
+    day: options.OneDay = None,
     first: options.First = None,
     last: options.Last = None,
+    as_json: options.AsJson = False,
+    data: Annotated[
+        str | None, Option(metavar="PATH", help="Trades to run first, and to take the rows of.")
+    ] = None,
+    quotes: options.Quotes = None,
+    only: options.Only = None,
     out: options.Out = DEFAULT_OUT,
+    config: options.Config = None,
+    changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Gather the days in OUT into one table, and give an overview.
 
     panel.parquet has one row for each ticker and day: the headline, its standard error, the
-    classical measures, diagnostics and warnings. No stage is run.
+    classical measures, diagnostics and warnings. No stage is run, unless --data is given.
     """
-    from hfvol.analysis.market.overview import failed_days
-    from hfvol.analysis.panel import build_panel
+    from hfvol.analysis.market.overview import account_for_gaps, failed_days
+    from hfvol.api.panel import gather, save_panel
     from hfvol.cli.screen import show_panel
-    from hfvol.cli.terminal import fail_if_any, progress, warn
-    from hfvol.pipeline.results.marks import record_days
-    from hfvol.pipeline.storage.folders import FolderStore
-    from hfvol.runtime.files import write_whole
-    from hfvol.tables.export import as_csv, label_of, save_result
-    from hfvol.taq.calendar import parse_day
+    from hfvol.cli.terminal import finish, label, note, warn
+    from hfvol.tables.export import save_table
 
     if csv:
         require_csv(csv, "a panel", ("ticker", "day", "volatility_se"), [tickers_file])
-    names = options.tickers_from(tickers, tickers_file, required=False)
-    span = (parse_day(first) if first else date.min, parse_day(last) if last else date.max)
-    with progress(quiet) as show:
-        show("reading the summaries")
-        result = build_panel(out, names, *span)
-    path, label = out / "panel.parquet", "selection" if names or first or last else "panel"
-    if label == "selection" and label_of(path) == "panel":
-        path = out / "panel_selection.parquet"  # the full panel stays
-    record_days(path, result.made_from)
-    save_result(result.table, path, label)
+    if data is None and (quotes or only):
+        raise UsageError("--quotes and --only are for the days that are run from --data.")
+    settings = options.settings_from(config, changes, quotes)
+    choice = options.choice_from(tickers, tickers_file, day, first, last)
+    stages = None if data is None else choose_stages(only or None, settings, {"quotes": quotes})
+    with options.command_job(data, out, settings, quiet, replaces=True) as job:
+        job.progress("reading the summaries")
+        result, account = gather(job, choice, stages), job.account
+        failures = [f"{name} {when}: {cause}" for name, when, cause in account.failures]
+        failed = failed_days(job.store, choice.tickers, *choice.span)
+        is_whole = data is None and not choice.names_anything
+        path, *pages = save_panel(job, result, failed, is_whole=is_whole, report=report)
     if csv:
-        write_whole(csv, as_csv(result.table))
-    store = FolderStore(out)
-    failed = failed_days(store, names, *span)
-    if report:
-        from hfvol.report.market.page import write_market_page
-
-        with progress(quiet) as show:
-            show("writing the page")
-            write_market_page(result, store, path.with_suffix(".html"), failed)
-    show_panel(result.table, len(failed), out)
-    print(f"\nWrote {len(result.table):,} rows to {path}" + (f" and {csv}" if csv else ""))
-    if report:
-        print(f"Report in {path.with_suffix('.html')}")
-    warn(result.warnings)
-    fail_if_any(result.failures)
+        save_table(result.table, csv)
+    if as_json or strict:
+        account_for_gaps(account, result, choice, failed)
+    if as_json:
+        of_days = account.counts()
+        counts = {name: of_days[name] for name in ("failed", "missing", "warned")}
+        counts |= {name: int(result.table[name].sum()) for name in ("simulated", "out_of_date")}
+        record = {"file": str(path), "counts": {"rows": len(result.table)} | counts}
+        print(json.dumps(record | account.record() | {"errors": result.failures}))
+    else:
+        show_panel(result.table, len(failed), out)
+        print(f"\nWrote {len(result.table):,} rows to {path}" + (f" and {csv}" if csv else ""))
+        print(*(f"Report in {page}\n" for page in pages), end="")
+    note(f"{text} ({count:,} ticker-days)" for text, count in account.notes.most_common())
+    label(result.label)
+    warn(account.warnings)
+    finish(result.failures + account.unused_inputs + failures, strict=strict)

@@ -41,6 +41,7 @@ def covariance(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Estimate a covariance matrix, and betas.
 
@@ -48,10 +49,11 @@ def covariance(
     Several days give each day's matrix and their sum, under OUT/covariance.
     A ticker that cannot be run is named and left out.
     """
-    from hfvol.analysis.covariances import covariance_of_days, pairs_table
-    from hfvol.cli.terminal import progress, warn
-    from hfvol.pipeline.storage.folders import FolderStore
-    from hfvol.remarks import labelled
+    from hfvol.analysis.covariances import pairs_table
+    from hfvol.api.covariance import save_covariance
+    from hfvol.cli.terminal import finish, warn
+    from hfvol.pipeline.running.account import as_records
+    from hfvol.report.wording import covariance_heading
     from hfvol.tables.export import save_table
 
     settings = options.settings_from(config, changes)
@@ -60,18 +62,9 @@ def covariance(
     if csv and betas_csv:
         require_csv(csv, "a covariance matrix", ("other", "covariance"), [tickers_file])
         require_csv(betas_csv, "a table of betas", ("beta_se",), [tickers_file])
-    with progress(quiet) as show:
-        names, days = choice.resolve(data, FolderStore(out), settings, show)
-        result, path = covariance_of_days(
-            days, names, market, data, out, settings, show, in_processes=True
-        )
-        subject = f"{len(result.tickers):,} tickers, {path.stem.replace('_', ' to ')}"
-        title = labelled(subject, result.simulated)
-        written = [path]
-        if report:
-            from hfvol.report.reports import covariance_report
-
-            written.append(covariance_report(result, title, days, path.with_suffix(""), settings))
+    with options.command_job(data, out, settings, quiet) as job:
+        result, files = save_covariance(job, choice, market, report=report)
+    written = [path for path in files if not path.stem.endswith("_betas")]
     if csv:
         save_table(pairs_table(result), csv)
         written.append(csv)
@@ -86,11 +79,14 @@ def covariance(
         }
         record |= {"simulated": result.simulated, "warnings": result.warnings}
         pairs = result.table["pair_correlation"].reshape(result.matrix.shape).to_list()
-        print(json.dumps(record | {"market": result.market, "pair_correlation": pairs}))
+        record |= {"market": result.market, "pair_correlation": pairs}
+        record |= {"days": list(map(str, result.dates)), "left_out": as_records(result.left_out)}
+        print(json.dumps(record))
     else:
-        _show(result, title)
+        _show(result, covariance_heading(result))
         print(f"\nWrote {', '.join(map(str, written))}")
     warn(result.warnings)
+    finish(strict=strict)
 
 
 def _show(result: "Covariance", title: str) -> None:

@@ -203,14 +203,14 @@ def fetch(
 
 
 def _show(result: "Imported", destination: Path) -> None:
-    from hfvol.cli.terminal import fail_if_any, warn
+    from hfvol.cli.terminal import finish, warn
 
     print(
         f"Wrote {result.rows:,} rows in {result.written:,} ticker-days to {destination}; "
         f"{result.already_there:,} were there already."
     )
     warn(result.warnings)
-    fail_if_any(result.failures)
+    finish(result.failures)
 
 
 def _destination(folder: str | None, settings: "Settings") -> Path:

@@ -36,6 +36,7 @@ def run(
     as_json: Annotated[bool, Option("--json", help="Print summary.json alone.")] = False,
     report: options.Report = False,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Bring a day up to date and print its volatility.
 
@@ -43,7 +44,8 @@ def run(
     2024-10-16 runs on a simulated tape.
     """
     from hfvol.cli.screen import show_day
-    from hfvol.cli.terminal import note, progress, warn
+    from hfvol.cli.terminal import finish, note, progress, show_remarks
+    from hfvol.pipeline.results.other_settings import replacement_note
     from hfvol.pipeline.running.day import complete_day, open_runner
     from hfvol.pipeline.storage.folders import FolderStore
 
@@ -72,8 +74,9 @@ def run(
         show_day(result, store.day(ticker, wanted).folder)
         if report:
             print(f"Report in {store.day(ticker, wanted).folder / 'report.html'}")
-    note(result.summary.notes)
-    warn(result.summary.warnings)
+    note(map(replacement_note, runner.replaced_settings.values()))
+    show_remarks(result.summary.remarks)
+    finish(strict=strict)
 
 
 def _add_stage_command(name: str, purpose: str) -> None:
@@ -98,11 +101,11 @@ def _add_stage_command(name: str, purpose: str) -> None:
         changes: options.Changes = None,
         force: options.Force = False,
         quiet: options.Quiet = False,
+        strict: options.Strict = False,
     ) -> None:
-        from hfvol.cli.terminal import note, progress, warn
+        from hfvol.cli.terminal import finish, note, progress, show_remarks
         from hfvol.pipeline.running.day import run_stage, stages_read_alone
         from hfvol.pipeline.storage.folders import FolderStore
-        from hfvol.remarks import notes_in, warnings_in
 
         settings = options.settings_from(config, changes, quotes)
         store, kinds = FolderStore(out), kinds_of_input(stages_read_alone(name, data, settings))
@@ -121,8 +124,8 @@ def _add_stage_command(name: str, purpose: str) -> None:
             if given and option not in read
         )
         print(f"Wrote {path}" if computed else f"{path} is up to date")
-        note(notes_in(remarks))
-        warn(warnings_in(remarks))
+        show_remarks(remarks)
+        finish(strict=strict)
 
 
 for _stage in STAGES.values():

@@ -34,7 +34,7 @@ def events(
     ] = None,
     tickers: options.Tickers = None,
     tickers_file: options.TickersFile = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")] = None,
+    csv: options.Csv = None,
     report: options.Report = False,
     as_json: options.AsJson = False,
     data: options.Data = None,
@@ -42,6 +42,7 @@ def events(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Measure the moves around announcements, in any hours.
 
@@ -53,43 +54,25 @@ def events(
     if file and not file.is_file():
         raise UsageError(f"There is no file {file}. For a time, use --at.")
 
-    from hfvol.analysis.events.paths import EventPaths
-    from hfvol.analysis.events.study import study_events, window_seconds
-    from hfvol.analysis.events.table import read_events
+    from hfvol.analysis.events.study import window_seconds
+    from hfvol.api.events import save_events
     from hfvol.cli.screen import show_events
-    from hfvol.cli.terminal import note, progress, warn
-    from hfvol.pipeline.results.marks import record_days
-    from hfvol.pipeline.storage.folders import FolderStore
-    from hfvol.pipeline.storage.provenance import fingerprint_of
-    from hfvol.remarks import count_of, labelled
+    from hfvol.cli.terminal import finish, note, warn
+    from hfvol.remarks import count_of
     from hfvol.report.terms import Terms
-    from hfvol.runtime.files import write_whole
-    from hfvol.settings import values_of
-    from hfvol.tables.export import as_csv, as_json_rows, save_result
+    from hfvol.tables.export import as_json_rows, save_table
 
     settings, seconds = options.settings_from(config, changes), window_seconds(before, after)
     names = options.tickers_from(tickers, tickers_file, required=False)
     if csv:
         require_csv(csv, "a table of events", ("price_before", "problem"), [file, tickers_file])
-    given, paths = read_events(file or times, settings), EventPaths(*seconds) if report else None
-    with progress(quiet) as show:
-        store = FolderStore(out)
-        study = study_events(given, names, seconds, market, data, store, settings, show, paths)
-    table, used = study.table, values_of(settings, "clean", "market", "input.price", "history.days")
-    used |= {"before": seconds[0], "after": seconds[1], "market": market}
-    code = fingerprint_of(given.times.tolist(), table["ticker"].to_list(), used)[:6]
-    path = out / "events" / f"{study.times.dt.date().sort()[0]}-{code}.parquet"
-    label = labelled("events", bool(table["simulated"].any()))
-    record_days(path, study.days_read, ["clean"])
-    save_result(table, path, label, settings=used, warnings=study.warnings)
+    with options.command_job(data, out, settings, quiet) as job:
+        study, files = save_events(job, file or times, names, seconds, market, report=report)
+    table, (path, *pages) = study.table, files
     if csv:
-        write_whole(csv, as_csv(table))
+        save_table(table, csv)
     written = f"Wrote {count_of(len(table), 'row')} to {path}" + (f" and {csv}" if csv else "")
-    if paths:
-        from hfvol.report.events import events_report
-
-        page = events_report(study, paths, path.with_suffix(""), settings, used)
-        written += f"\nReport in {page}"
+    written += "".join(f"\nReport in {page}" for page in pages)
     if as_json:
         print(as_json_rows(table))
     else:
@@ -97,4 +80,5 @@ def events(
         print(f"\n{written}")
     bare = [length for length in (before, after) if length.strip().isdecimal() and int(length)]
     note(f"A length of {length} is seconds. For minutes, write {length}m." for length in bare)
-    warn(study.warnings)
+    warn(job.account.warnings)
+    finish(strict=strict)

@@ -84,13 +84,14 @@ def filter_(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Run the general filter on any series.
 
     The result has the file's columns plus `estimate`. Missing values carry no weight.
     """
     from hfvol.analysis.filter_file import filter_column
-    from hfvol.cli.terminal import say, warn
+    from hfvol.cli.terminal import finish, say, warn
     from hfvol.tables.export import as_csv, save_table
     from hfvol.tables.series import SeriesFile
 
@@ -125,6 +126,7 @@ def filter_(
     if not quiet:
         say(f"Filtered {len(source.frame):,} rows by the {result.method} method.")
     warn(result.warnings)
+    finish(strict=strict)
 
 
 def _loss(name: str, given: dict[str, Any]) -> "Loss | str":

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -10,8 +9,8 @@ from typer import Argument, Option, Typer
 
 from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
-from hfvol.cli.outputs import require_replaceable
-from hfvol.errors import HfvolError, UsageError
+from hfvol.cli.outputs import require_ending, require_replaceable
+from hfvol.errors import UsageError
 
 if TYPE_CHECKING:
     from hfvol.analysis.forecasting.result import Forecast
@@ -84,6 +83,7 @@ def forecast(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Forecast the coming days' volatility.
 
@@ -93,10 +93,9 @@ def forecast(
     import polars as pl
 
     from hfvol.analysis.forecasting import files, stored_days
-    from hfvol.api.forecast import forecast as forecast_series
-    from hfvol.cli.terminal import fail_if_any, progress, warn
+    from hfvol.api.forecast import forecast_each, save_forecast_report
+    from hfvol.cli.terminal import finish, warn
     from hfvol.tables.export import save_table
-    from hfvol.taq.calendar import parse_day
 
     settings = options.settings_from(config, changes)
     named = {"variances": column, "quarticity": quarticity, "negative": negative}
@@ -109,12 +108,13 @@ def forecast(
     if not file and (parts or units or time):
         raise UsageError("Give either a file and its --column, or --tickers.")
     if save:
+        require_ending(save, ".csv", ".parquet")
         require_replaceable(
             save, "a table of forecasts", {"outcome", "forecast"}.issubset, [file, tickers_file]
         )
     how: dict[str, Any] = {"model": model, "horizon": horizon, "window": window, "level": level}
     wanted: files.FileColumns | stored_days.PanelColumns
-    with progress(quiet) as show:
+    with options.command_job(data, out, settings, quiet) as job:
         if file:
             wanted = files.FileColumns(parts, regressors or [], time, units)
             names = [name for group in tickers or [] for name in group.split(",") if name.strip()]
@@ -122,18 +122,14 @@ def forecast(
             found, failures = files.from_file(file, wanted, names, settings)
         else:
             wanted = stored_days.PanelColumns(measure, model, regressors or [], overnight)
-            names = options.tickers_from(tickers, tickers_file, required=False)
-            span = parse_day(first) if first else date.min, parse_day(last) if last else date.max
-            found, failures = stored_days.from_out(names, span, wanted, data, out, settings, show)
-        results = []
-        for number, series in enumerate(found):
-            show(f"{number:,} of {len(found):,} series")
-            try:
-                results.append((series, forecast_series(**series.arguments, **how)))
-            except UsageError:
-                raise
-            except HfvolError as error:
-                failures.append(f"{series.name}: {error}")
+            choice = options.choice_from(tickers, tickers_file, None, first, last)
+            found, failures = stored_days.from_out(job, choice, wanted)
+        results, page = forecast_each(job, found, failures, how), None
+        if report and results:
+            source = {"file": file and str(file.resolve()), "from": first, "to": last}
+            source |= {"input.select": " ".join(settings.input.select)}
+            described = {name: value for name, value in (source | asdict(wanted)).items() if value}
+            page = save_forecast_report(job, results, how | described)
     if as_json:
         print(json.dumps([_record(*pair) for pair in results], default=str))
     elif results:
@@ -146,21 +142,10 @@ def forecast(
             for series, result in results
         )
         save_table(pl.concat(tables, how="diagonal_relaxed"), save)
-    if report and results:
-        from hfvol.report.reports import forecast_report
-
-        source = {"file": file and str(file.resolve()), "from": first, "to": last}
-        source |= {"input.select": " ".join(settings.input.select)}
-        described = {name: value for name, value in (source | asdict(wanted)).items() if value}
-        path = forecast_report(results, out, how | described)
-        if not as_json:
-            print(f"\nReport in {path}")
-    warn(
-        f"{series.name}: {text}"
-        for series, result in results
-        for text in series.warnings + result.warnings
-    )
-    fail_if_any(failures)
+    if page and not as_json:
+        print(f"\nReport in {page}")
+    warn(job.account.warnings_but_failures)
+    finish(failures, strict=strict)
 
 
 def _record(series: "DailySeries", result: "Forecast") -> dict[str, Any]:
@@ -172,7 +157,7 @@ def _record(series: "DailySeries", result: "Forecast") -> dict[str, Any]:
         **{name: getattr(result, name) for name in names},
         "coefficients": result.coefficients.to_dicts(),
         "scores": result.scores.to_dicts(),
-        "warnings": series.warnings + result.warnings,
+        "warnings": result.warnings,
         "span": result.span,
         "overnight_share": result.overnight_share,
     }

@@ -52,17 +52,17 @@ def live(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Follow the price and spot volatility, trade by trade.
 
     Earlier days come from --data or OUT.
     """
     from hfvol.cli import live_screen
-    from hfvol.cli.terminal import progress, show_notices, warn
+    from hfvol.cli.terminal import finish, show_notices, warn
     from hfvol.pipeline.live import watching
     from hfvol.pipeline.live.live_day import LiveDay
-    from hfvol.pipeline.running.day import open_runner
-    from hfvol.pipeline.storage.folders import FolderStore
+    from hfvol.pipeline.running.job import open_job
     from hfvol.simulation.tapes import DEMO_DAY
     from hfvol.sources.feed import Feed, followed, piped
     from hfvol.taq.calendar import parse_day, session_of
@@ -81,7 +81,7 @@ def live(
             print(json.dumps(state) if as_json else live_screen.line(state), flush=True)
 
     def start(day: date, simulated: bool) -> LiveDay:
-        with open_runner(ticker, [day], data, FolderStore(out), settings) as runner:
+        with open_job(data, out, settings) as job, job.runner(ticker, [day]) as runner:
             started = LiveDay(runner, day, simulated=simulated)
         warn(started.warnings)
         return started
@@ -92,8 +92,8 @@ def live(
             raise UsageError(f"A replay takes its day from the data: use --data {file}.")
         wanted = wanted or DEMO_DAY
         with (
-            progress(quiet) as show,
-            open_runner(ticker, [wanted], data, FolderStore(out), settings, show) as runner,
+            options.command_job(data, out, settings, quiet) as job,
+            job.runner(ticker, [wanted]) as runner,
         ):
             simulated = runner.request(wanted).inputs.origin.simulated
             stored = runner.update(wanted, ["clean"])
@@ -122,6 +122,7 @@ def live(
         raise HfvolError(
             f"No trade of {ticker} was usable. Rows left out: {counts or 'none came'}."
         )
+    finish(strict=strict)
 
 
 def _show(steps: Iterator[None], watch: "Watch", ticker: str) -> None:

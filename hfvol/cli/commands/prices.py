@@ -1,8 +1,6 @@
 """`hfvol prices`."""
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Option, Typer
 
@@ -10,10 +8,12 @@ from hfvol.cli import options
 from hfvol.cli.options import DEFAULT_OUT
 from hfvol.cli.outputs import require_csv
 
-if TYPE_CHECKING:
-    import polars as pl
-
 app = Typer()
+_HUBER_LAGS = (
+    "The Huber price trails the market, so its short returns have too little variance, and seem to "
+    "predict the next ones. Take it as a signal. For what a trade would have earned, take the "
+    "quotes or the trades after that signal."
+)
 
 
 @app.command(epilog=options.example("hfvol prices --every 5m --data data_samples --csv prices.csv"))
@@ -28,7 +28,7 @@ def prices(
             "short returns are too smooth and autocorrelated."
         ),
     ] = "robust",
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write it as CSV too.")] = None,
+    csv: options.Csv = None,
     tickers: options.Tickers = None,
     tickers_file: options.TickersFile = None,
     day: options.OneDay = None,
@@ -40,6 +40,7 @@ def prices(
     config: options.Config = None,
     changes: options.Changes = None,
     quiet: options.Quiet = False,
+    strict: options.Strict = False,
 ) -> None:
     """Write clean prices and returns on a grid of times.
 
@@ -48,36 +49,30 @@ def prices(
     """
     import json
 
-    from hfvol.analysis.prices import PriceSampler
-    from hfvol.cli.terminal import note, progress, warn
-    from hfvol.pipeline.results.marks import record_days
-    from hfvol.pipeline.storage.folders import FolderStore
-    from hfvol.pipeline.storage.provenance import fingerprint_of
-    from hfvol.remarks import labelled
-    from hfvol.tables.export import save_in_pieces
+    import polars as pl
 
-    settings = options.settings_from(config, changes)
+    from hfvol.api.prices import save_prices
+    from hfvol.cli.terminal import finish, note, warn
+    from hfvol.remarks import labelled
+    from hfvol.tables.export import copy_as_csv
+    from hfvol.tables.values.durations import whole_seconds
+
+    settings, seconds = options.settings_from(config, changes), whole_seconds(every, "The interval")
     choice = options.choice_from(tickers, tickers_file, day, first, last)
     if csv:
         require_csv(csv, "a table of prices", ("ticker", "log_return", "trades"), [tickers_file])
-    with progress(quiet) as show:
-        sampler = PriceSampler(every, price, out, settings, show, in_processes=True)
-        names, days = choice.resolve(data, FolderStore(out), settings, show)
-        name = f"{price}-{sampler.seconds}s-{fingerprint_of(names, days)[:6]}.parquet"
-        path = out / "prices" / name
-
-        def tables() -> "Iterator[pl.DataFrame]":
-            yield from sampler.tables(names, days, data)
-            record_days(path, sampler.covered, sampler.stages)  # before the file appears
-
-        rows, simulated = save_in_pieces(tables(), path, csv, "prices", seconds=sampler.seconds)
+    with options.command_job(data, out, settings, quiet) as job:
+        path, account = save_prices(job, choice, seconds, price), job.account
+        if csv:
+            copy_as_csv(path, csv)
+    rows = pl.scan_parquet(path, glob=False).select(pl.len()).collect().item()
     if as_json:
-        record = {"file": str(path), "rows": rows, "simulated": simulated}
-        print(json.dumps(record | {"warnings": sampler.warnings}))
+        print(json.dumps({"file": str(path), "rows": rows} | account.record()))
     else:
-        what = labelled(f"{rows:,} rows of {len(sampler.covered):,} ticker-days", simulated)
-        print(f"Wrote {path}{f' and {csv}' if csv else ''}: {what}")
+        what = f"{rows:,} rows of {len(account.done):,} ticker-days"
+        print(f"Wrote {path}{f' and {csv}' if csv else ''}: {labelled(what, account.simulated)}")
     if every.strip().replace(".", "").isdecimal():
-        note([f"--every {every} is {sampler.seconds:,} seconds. For minutes, write {every}m."])
-    note(sampler.notes)
-    warn(sampler.warnings)
+        note([f"--every {every} is {seconds:,} seconds. For minutes, write {every}m."])
+    note([_HUBER_LAGS] if price == "huber" else [])
+    warn(account.warnings)
+    finish(strict=strict)
