@@ -14,7 +14,9 @@ import polars as pl
 import pytest
 
 from hfvol.pipeline.running.day import run_stage
+from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.runtime.progress import silent
 from hfvol.settings import load_settings
 from hfvol.simulation.model import TapeModel
 from hfvol.simulation.quotes import simulate_quotes
@@ -109,6 +111,11 @@ def cleaned(data, ticker="SIM", day=DAY, **changes):
     settings = load_settings(None, changes)
     path, *_ = run_stage("clean", ticker, day, data, FolderStore("out"), settings, len, force=True)
     return pl.read_parquet(path)
+
+
+def job_for(data=None, out="out", settings=DEFAULTS):
+    """One that replaces days, and so needs no scratch folder."""
+    return Job(data, FolderStore(out), settings, {}, None, silent, has_workers=False)
 
 
 def frame_of(seconds, prices, **columns):

@@ -11,10 +11,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import hfvol
-from hfvol.sources.file_names import is_named_for, tickers_in_names
+from hfvol.sources.file_names import tickers_in_names
 from hfvol.sources.ticker_lists import read_ticker_list
 from hfvol.tables.files.streams import Member
-from hfvol.taq.tickers import folder_name, lookup_key, spelling, ticker_of_folder
+from hfvol.taq.tickers import folder_name, identity, spelling, ticker_of_folder
 
 from support import DAY, table
 
@@ -22,7 +22,7 @@ ODD = [
     "^GSPC",
     ".SPX",
     "M&M.NS",
-    "C:EURUSD",
+    "X:BTCUSD",
     "=1+1",
     "-X",
     "A%26B",
@@ -48,7 +48,7 @@ def test_plain_tickers_keep_their_folders_and_other_folders_are_no_tickers():
     for ticker in ("BRK.B", "ES=F", "7203", "EUR.USD", "A+", "X#^$_1"):
         assert folder_name(ticker) == ticker
     assert not any(map(ticker_of_folder, ("reports", ".hfvol", "panel.parquet", "A%2", "A B")))
-    assert len({lookup_key(name) for name in ("BTC.USD", "BTCUSD", "EUR.USD", "C:EURUSD")}) == 3
+    assert len({identity(name) for name in ("BTC.USD", "BTCUSD", "EUR.USD", "C:EURUSD")}) == 3
 
 
 def plain(seed=0, day=DAY, **more):
@@ -93,12 +93,23 @@ def test_every_command_takes_every_symbol_and_names_what_is_none(cli):
         ("20131007_tick.csv 20131008_tick.csv", "TICK TICK"),
         ("raw_LEAN-trades.csv raw_TICK_message.csv", "LEAN TICK"),
         ("MAR_2024-10-16.csv DAY_2024-10-16.csv", "MAR DAY"),
+        ("BRK-B.csv B.csv BF_B.csv brk-a.txt", "BRK.B B BF.B BRK.A"),
+        ("7203.T.csv 6758.T.csv 0700.HK_1min.csv", "7203.T 6758.T 0700.HK"),
+        ("ES=F.csv ^GSPC_trades_2024.csv M&M.NS.csv.gz", "ES=F ^GSPC M&M.NS"),
+        ("BTC-USD.csv ETH-USD.csv", "BTC.USD ETH.USD"),
+        ("BTC_USDT-trades-2024-10.zip ETH_USDT-trades-2024-10.zip", "BTC_USDT ETH_USDT"),
+        ("EUR_USD_M1.txt usd-twd_ticks.txt", "EURUSD USDTWD"),
+        ("IBM20241016.csv mydata-SPY(1).csv", "IBM SPY"),
+        ("AAPL_2012-06-21_34200000_57600000_message_1.csv", "AAPL"),
+        (
+            "HISTDATA_COM_ASCII_EURUSD_M12019.zip 6EH4_1min.csv SPY_2011-03_ninjatrader.csv",
+            "EURUSD 6EH4 SPY",
+        ),
     ],
 )
 def test_a_guessed_ticker_is_what_differs_between_the_files(files, tickers):
     members = [Member(Path(name)) for name in files.split()]
-    assert list(tickers_in_names(members).values()) == tickers.split()
-    assert all(map(is_named_for, members, tickers.split()))
+    assert [name.ticker for name in tickers_in_names(members).values()] == tickers.split()
 
 
 @pytest.mark.parametrize(

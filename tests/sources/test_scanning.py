@@ -102,9 +102,8 @@ def test_rows_that_are_not_selected_are_counted_and_a_file_of_nothing_else_is_re
     for key, part in rows.group_by("ticker", pl.col("time").dt.date()):
         kept = (part["exchange"] == "N").sum()
         assert (entries[key].rows, entries[key].unselected) == (kept, len(part) - kept)
-    with pytest.raises(HfvolError, match="None of the 120 rows") as refusal:
+    with pytest.raises(WrongKindOfFile, match="None of the 120 rows"):
         scanned(rows, {"input.select": ["exchange=Z"]})
-    assert not isinstance(refusal.value, WrongKindOfFile)  # which a folder would pass over
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A simulated currency pair, as each free source writes it, under --config fx."""
 
 import re
+import shutil
 import zipfile
 from datetime import date, datetime
 from pathlib import Path
@@ -46,12 +47,14 @@ def changed(side):
     return pl.when(side.ne_missing(side.shift())).then(side)
 
 
+FIVE_HOURS = pl.duration(hours=5)
 VOLUMES = {"Ask": ASK, "Bid": BID, "AskVolume": 1.5, "BidVolume": 2.25}
 SOURCES = {
     "EURUSD_Ticks_31.10.2024.csv": {"Gmt time": stamp("UTC", "%d.%m.%Y %T%.3f")} | VOLUMES,
     "eurusd_local.csv": {"Local time": stamp("Europe/Berlin", "%d.%m.%Y %T%.3f GMT%z")} | VOLUMES,
     "DAT_ASCII_EURUSD_T_202411.csv": {
-        "1": stamp("Etc/GMT+5", "%Y%m%d %H%M%S%3f"), "2": BID, "3": ASK, "4": 0,
+        "1": (TIME.dt.convert_time_zone("Europe/London").dt.replace_time_zone(None) - FIVE_HOURS)
+        .dt.to_string("%Y%m%d %H%M%S%3f"), "2": BID, "3": ASK, "4": 0,
     },
     "ticks-2024-11.csv": {
         "1": pl.lit("EUR/USD"), "2": stamp("UTC", "%Y%m%d %T%.3f"), "3": BID, "4": ASK,
@@ -197,3 +200,23 @@ def test_real_days_against_their_references(cli, real_data):
         jumps = pl.read_parquet(f"out/{ticker}/2014-05-02/jumps.parquet").sort("size")
         payrolls = datetime(2014, 5, 2, 8, 30)
         assert abs((jumps["time"][0].replace(tzinfo=None) - payrolls).total_seconds()) < 3
+
+
+@pytest.mark.parametrize("keep", ["all", "daily"])
+@pytest.mark.parametrize("archived", [0, 1])
+def test_a_day_in_two_files_stays_whole_when_one_is_archived(archived, keep):
+    Path("ticks").mkdir()
+    first_day = QUOTES.filter(TIME.dt.day() != 3, TIME.dt.day() != 4)
+    parts = first_day.group_by(TIME.dt.date().alias("day"), maintain_order=True)
+    paths = [Path(f"ticks/EURUSD_{number}.csv") for number in range(2)]
+    for path, (_, part) in zip(paths, parts, strict=True):
+        part.write_csv(path)
+    options = {"data": "ticks", "config": "fx", "only": "headline"}
+    options["settings"] = {"output.keep": keep}
+    whole = hfvol.run(DAYS[0], "EURUSD", **options).summary
+    paths[archived].unlink()
+    assert hfvol.run(DAYS[0], "EURUSD", **options).summary == whole
+    shutil.rmtree("out/.hfvol")
+    assert hfvol.panel(**options)["volatility"].to_list() == [whole["volatility"]]
+    forced = hfvol.run(DAYS[0], "EURUSD", force=True, **options)
+    assert "partial_day" in forced.summary["kinds"].values()
