@@ -64,7 +64,7 @@ def test_mixed_kinds_or_hours_are_errors(tapes):
         hfvol.covariance(DAY, "AAA,REAL", data=tapes, settings=QUICK)
     hfvol.run(DAY, "BBB", data=tapes, settings=QUICK | {"market.close": "15:00"})
     shutil.rmtree(tapes)
-    with pytest.raises(hfvol.HfvolError, match="other trading hours"):
+    with pytest.raises(hfvol.HfvolError, match=r"market\.close=15:00"):
         hfvol.covariance(DAY, "AAA,BBB", settings=QUICK)
 
 

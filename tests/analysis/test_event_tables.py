@@ -12,9 +12,8 @@ import pytest
 import hfvol
 from hfvol.analysis.events.study import study_events
 from hfvol.analysis.events.table import read_events
-from hfvol.pipeline.storage.folders import FolderStore
 
-from support import DEFAULTS
+from support import DEFAULTS, job_for
 from walks import COLUMNS, MIDNIGHT, NOON, Walk, at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
@@ -89,9 +88,9 @@ def test_each_event_is_read_in_its_own_zone():
 )
 def test_events_that_may_mean_something_else_are_questioned(events, warning):
     trades = pl.concat(Walk(0).trades(gap=60, ticker=name) for name in "AB")
-    given, store = read_events(events, DEFAULTS), FolderStore("out")
-    study = study_events(given, [], (600, 1200), None, trades, store, DEFAULTS)
-    said = [text for text in study.warnings if "have a problem" not in text]
+    job = job_for(trades)
+    study_events(job, read_events(events, DEFAULTS), [], (600, 1200), None)
+    said = [text for text in job.account.warnings if "have a problem" not in text]
     assert [warning in text for text in said] == [True] * bool(warning)
 
 
@@ -154,7 +153,11 @@ def test_an_event_belongs_to_its_ticker_or_to_all():
         ({"date": ["2024-10-16"], "time": [830]}, {}, "could be hours and minutes"),
         ({"date": ["2024-10-16"], "time": ["0830"]}, {}, "could be hours and minutes"),
         ({"date": ["2024-10-16"], "time": [8.5]}, {}, "could be hours and minutes"),
-        ({"time": [NOON], "timezone": ["Mars"]}, {}, "'Mars' is no time zone"),
+        (
+            {"time": [NOON], "timezone": ["Mars"]},
+            {},
+            "'Mars' in the column timezone is no time zone",
+        ),
         ({"time (GMT+2)": [NOON]}, {}, "has an offset"),
         ({"surprise": [1.0]}, {}, "no column of times"),
         ("missing.csv", {}, "neither a file"),

@@ -14,9 +14,8 @@ from hfvol.analysis.events.paths import MOST_UNUSUAL, EventPaths
 from hfvol.analysis.events.study import study_events
 from hfvol.analysis.events.table import read_events
 from hfvol.analysis.events.timeline import Timeline
-from hfvol.pipeline.storage.folders import FolderStore
 
-from support import DEFAULTS, modified_times, quoted_tables, table
+from support import DEFAULTS, job_for, modified_times, quoted_tables, table
 from walks import BP, COLUMNS, HOUR, NOON, VARIANCE, Walk, at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
@@ -278,10 +277,10 @@ def test_an_unknown_market_leaves_only_the_abnormal_return_null():
 def test_only_the_days_needed_are_read_each_once_and_few_are_held(monkeypatch):
     reads, held, read = Counter(), [], Timeline._read
 
-    def counting(timeline, day, inputs):
+    def counting(timeline, day, *others):
         reads[timeline.ticker, day.day] += 1
-        held.append(len(timeline._days))
-        return read(timeline, day, inputs)
+        held.append(len(timeline._days) + 1)
+        return read(timeline, day, *others)
 
     monkeypatch.setattr(Timeline, "_read", counting)
     trades = pl.concat(
@@ -318,8 +317,7 @@ def test_paths_in_event_time_agree_with_the_table_and_the_trades():
         Walk(seed, [(12, 0.01)]).trades(11, 13, ticker=name) for seed, name in enumerate(names)
     )
     paths, events = EventPaths(600, 1200), read_events([NOON, at(11)], DEFAULTS)
-    store = FolderStore("out")
-    rows = study_events(events, [], (600, 1200), None, trades, store, DEFAULTS, paths=paths).table
+    rows = study_events(job_for(trades), events, [], (600, 1200), None, paths).table
     rows = rows.drop_nulls("log_return")  # at 11 there is no price before the window
     assert len(rows) == paths.count == len(names)
     mean, error = paths.mean_path()

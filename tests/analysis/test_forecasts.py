@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy.signal import lfilter
 
 import hfvol
-from hfvol.api.forecast import MODELS
+from hfvol.analysis.forecasting.result import MODELS
 
 from support import QUICK, ROOT, write_days
 

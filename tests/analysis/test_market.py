@@ -17,7 +17,7 @@ from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.settings import flags_for, load_settings
 
 from simulated_panel import write_panel
-from support import DAY, quoted_tables, table
+from support import DAY, job_for, quoted_tables, table
 
 BEFORE = date(2024, 10, 15)
 VOLATILITY = pl.col("volatility")
@@ -38,7 +38,7 @@ def test_a_frame_of_many_days_and_tickers_becomes_daily_numbers(cli):
     assert panel["volatility"].to_list() == [
         hfvol.measure(rows).volatility for rows in days.values()
     ]
-    assert panel.columns[-1] == "warning_kinds"
+    assert panel.columns[-3:] == ["warning_kinds", "volume", "day_return"]
     assert panel["warning_kinds"].str.contains("thin_day").to_list() == [True, True, False, False]
 
     shown = cli("panel").out
@@ -63,7 +63,7 @@ def test_a_panel_takes_quotes_and_may_keep_nothing():
 def quiet(tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
     write_panel(out, 8, 30)
-    return out, build_panel(out, [], date.min, date.max).table
+    return out, build_panel(job_for(out=out), [], date.min, date.max).table
 
 
 def on(ticker, day_number, value, otherwise):
@@ -124,10 +124,12 @@ def test_the_overview_agrees_with_numpy(quiet):
 
 def test_missing_days_include_those_that_no_ticker_has(tmp_path):
     write_panel(tmp_path, 2, 6)
-    days = build_panel(tmp_path, [], date.min, date.max).table["day"].unique().sort()
+    days = build_panel(job_for(out=tmp_path), [], date.min, date.max).table["day"].unique().sort()
     for ticker, number in (("SIM000", 2), ("SIM001", 2), ("SIM001", 4)):
         (tmp_path / ticker / str(days[number]) / "summary.json").unlink()
-    assert overview.missing_days(build_panel(tmp_path, [], date.min, date.max)).rows() == [
+    assert overview.missing_days(
+        build_panel(job_for(out=tmp_path), [], date.min, date.max)
+    ).rows() == [
         ("SIM001", 2, days[2], days[4]),
         ("SIM000", 1, days[2], days[2]),
     ]
@@ -170,7 +172,9 @@ def test_a_limit_on_the_files_of_jumps_keeps_the_largest(quiet, monkeypatch):
     out, panel = quiet
     monkeypatch.setattr(market_jumps, "MOST_TABLES", 5)
     monkeypatch.setattr(market_jumps, "_LARGEST_DAYS", 2)
-    jumps = market_jumps.read_jumps(panel, FolderStore(out))
+    jumps = market_jumps.read_jumps(
+        build_panel(job_for(out=out), [], date.min, date.max), FolderStore(out)
+    )
     assert (jumps.days_read, jumps.days) == (5, (panel["jump_variance"] > 0).sum())
     assert (jumps.table["size"] ** 2).max() == pytest.approx(panel["jump_variance"].max())
 

@@ -13,7 +13,7 @@ from hfvol.cli import terminal
 from hfvol.cli.application import app
 from hfvol.runtime.progress import Part
 
-from support import DAY, QUICK, QUICK_FLAGS, table, write_days
+from support import DAY, QUICK, QUICK_FLAGS, as_process, table, write_days
 
 
 def test_a_batch_says_each_note_once_and_counts_warnings_by_kind(cli):
@@ -77,3 +77,9 @@ def test_a_day_in_a_notebook(data):
     plt.close(figure)
     with pytest.raises(hfvol.UsageError, match=r"only .*signature"):
         day.plot("nothing")
+
+
+def test_a_terminal_in_ascii_gets_escapes_for_what_it_cannot_show():
+    table(ticker="É", trades=100).write_csv("all.csv")
+    shown = as_process("list", "--data", "all.csv", PYTHONIOENCODING="ascii")
+    assert shown.returncode == 0 and "\\xc9" in shown.stdout

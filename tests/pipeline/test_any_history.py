@@ -23,16 +23,20 @@ from hypothesis.stateful import (
 )
 
 import hfvol
-from hfvol.cli import main
 from hfvol.pipeline.stages import STAGE_OF, STAGES
 
 from histories import (
+    ANALYSES,
     DAYS,
     EDITIONS,
     SETTINGS,
+    analyse,
+    command,
+    fresh_analysis,
     fresh_run,
     killed_at,
     put_file,
+    put_other_files,
     quotes_text,
     summary_in,
     trades_text,
@@ -82,6 +86,8 @@ class AnyHistory(RuleBasedStateMachine):
     def start(self, first, with_quotes):
         self.folder = Path(tempfile.mkdtemp(dir="."))
         self.out, self.changes, self.panel_changes = self.folder / "out", {}, {}
+        self.saved = {}  # for each table of many days: its analysis, and the settings
+        put_other_files(self.folder / "trades")
         self.trades, self.quotes = {}, {}  # the editions in the files
         self.trades_read = {day: {None} for day in DAYS}  # those that may have been read last
         self.quotes_read = {day: {None} for day in DAYS}
@@ -167,26 +173,63 @@ class AnyHistory(RuleBasedStateMachine):
 
     @rule(day=SOME_DAY, name=st.sampled_from(["clean", "median", "scale", "jumps", "classical"]))
     def run_one_stage(self, day, name):
-        chosen = SETTINGS | self.changes
-        flags = [
-            f"--set={key}={str(value).strip('()')}".replace("'", "")
-            for key, value in chosen.items()
-        ]
-        flags += [f"--data={self.folder / 'trades'}"] * (name == "clean")
-        with pytest.raises(SystemExit) as exit_:
-            main([name, f"--day={day}", "--ticker=SIM", f"--out={self.out}", *flags])
-        assert exit_.value.code in (0, 1)
+        data = ["--data", self.folder / "trades"] * (name == "clean")
+        code = self.command(name, "--day", day, "--ticker=SIM", *data)
+        assert code in (0, 1)
         if name == "clean" and self.trades[day]:
-            assert exit_.value.code == 0
+            assert code == 0
             self.trades_read[day] = {self.trades[day]}
+
+    @rule(only=st.sampled_from(["headline", "jumps", "noise"]), prune=st.booleans())
+    def batch(self, only, prune):
+        options = ["--from", DAYS[0], "--to", DAYS[-1], "--data", self.folder / "trades"]
+        options += ["--set=output.keep=daily"] * prune
+        assert self.command("batch", "--ticker=SIM", "--only", only, *options) == 0
+        self.trades_read = {day: {edition} for day, edition in self.trades.items()}
+        for day in filter(self.trades.get, DAYS):
+            fresh, _ = fresh_run(self.editions(day), None, self.sorted_changes())
+            assert results_of(summary_in(self.out, day), [only]) == results_of(fresh, [only])
+
+    @rule(name=st.sampled_from(list(ANALYSES)))
+    def analyse(self, name):
+        before, changes = {day: summary_in(self.out, day) for day in DAYS}, self.sorted_changes()
+        path = analyse(name, self.folder / "trades", self.out, changes)
+        assert pl.read_parquet(path).equals(fresh_analysis(name, self.editions(DAYS[-1]), changes))
+        for day in DAYS[1:] if name == "events" else DAYS:
+            self.trades_read[day] = {self.trades[day]}
+        if name != "forecast":  # that is the user's own file
+            self.saved[path] = name, changes
+        for day, old in before.items():
+            if old and changes_in(old) != changes:  # it may be marked, but not replaced
+                assert summary_in(self.out, day)["fingerprints"] == old["fingerprints"]
+
+    @rule(day=SOME_DAY, edition=st.sampled_from(EDITIONS), name=st.sampled_from(list(ANALYSES)))
+    def correct_and_analyse(self, day, edition, name):
+        self.edit_trades(day, edition)
+        self.analyse(name)
 
     @rule()
     def make_the_panel(self):
-        with pytest.raises(SystemExit) as exit_:
-            main(["panel", f"--out={self.out}"])
-        if exit_.value.code == 0:
+        if self.command("panel", "--ticker=SIM", "--from", DAYS[0]) == 0:
             stored = {day: summary_in(self.out, day) for day in DAYS}
             self.panel_changes = {day: changes_in(found) for day, found in stored.items() if found}
+            uncached = self.folder / "uncached"
+            shutil.copytree(self.out, uncached, ignore=shutil.ignore_patterns(".hfvol"))
+            command("panel", "--ticker=SIM", "--from", DAYS[0], "--out", uncached)
+            tables = [pl.read_parquet(out / "panel.parquet") for out in (self.out, uncached)]
+            shutil.rmtree(uncached)
+            assert tables[0].equals(tables[1])
+
+    @invariant()
+    def tables_of_many_days_are_fresh_or_marked(self):
+        possible = [sorted(self.trades_read[day], key=str) for day in DAYS]
+        possible[0] = [edition or "first" for edition in possible[0]]  # no event reads that day
+        for path, (name, changes) in self.saved.items():
+            if "out_of_date" not in (found := pl.read_parquet(path)).columns:
+                fresh = (
+                    fresh_analysis(name, read, changes) for read in itertools.product(*possible)
+                )
+                assert any(map(found.equals, fresh)), path
 
     @invariant()
     def stored_results_are_fresh_or_marked(self):
@@ -212,6 +255,9 @@ class AnyHistory(RuleBasedStateMachine):
             ]
             for key in ("volatility", "overnight_return", "outlier_share", "effective_spread"):
                 assert row.get(key) in [None, *(fresh.get(key) for fresh in runs)], key
+
+    def command(self, *arguments):
+        return command(*arguments, "--out", self.out, changes=self.sorted_changes())[0]
 
     def call(self, day, only, with_quotes, prune, force):
         return hfvol.run(
@@ -263,8 +309,61 @@ def explore(examples, steps):
     run_state_machine_as_test(AnyHistory, settings=options)
 
 
+QUICK_RUN = {"only": "headline", "with_quotes": False, "prune": False, "force": False}
+FULL_RUN = QUICK_RUN | {"only": None}
+# Random histories that are this short seldom correct a day under a stored result.
+HISTORIES = {
+    "a correction under later days": [
+        ("make_the_panel",),
+        ("edit_trades", DAYS[2], "another tape"),
+        ("run", DAYS[2], *QUICK_RUN.values()),
+        ("make_the_panel",),
+        ("run", DAYS[3], *FULL_RUN.values()),
+        ("edit_trades", DAYS[1], "same size"),
+        ("run", DAYS[3], *FULL_RUN.values()),
+        ("make_the_panel",),
+    ],
+    "a day that arrives under every analysis": [
+        *(("analyse", name) for name in ANALYSES),
+        ("make_the_panel",),
+        ("edit_trades", DAYS[1], "first"),
+        ("run_one_stage", DAYS[1], "clean"),
+        ("batch", "jumps", True),
+        ("make_the_panel",),
+    ],
+    "corrections that only an analysis reads": [
+        ("analyse", "prices"),
+        ("make_the_panel",),
+        ("correct_and_analyse", DAYS[3], "same size", "events"),
+        ("delete", DAYS[3], "../../.hfvol"),
+        ("correct_and_analyse", DAYS[3], "another tape", "covariance"),
+        ("correct_kill_and_run_again", DAYS[3], "first", "headline", 1),
+    ],
+    "analyses under other settings": [
+        ("change_a_setting", "clean.drop_conditions"),
+        ("batch", "headline", False),
+        ("make_the_panel",),
+        ("change_a_setting", "clean.drop_conditions"),
+        ("analyse", "forecast"),
+        ("correct_and_analyse", DAYS[2], "another tape", "prices"),
+        ("batch", "jumps", False),
+    ],
+}
+
+
+@pytest.mark.parametrize("steps", HISTORIES.values(), ids=HISTORIES)
+def test_the_histories_that_matter_most(steps):
+    history = AnyHistory()
+    history.start(first=None, with_quotes=False)
+    for name, *arguments in steps:
+        getattr(history, name)(*arguments)
+        history.stored_results_are_fresh_or_marked()
+        history.the_panel_is_fresh_or_marked()
+        history.tables_of_many_days_are_fresh_or_marked()
+
+
 def test_some_short_histories():
-    explore(examples=3, steps=12)
+    explore(examples=3, steps=10)
 
 
 @pytest.mark.slow

@@ -11,12 +11,11 @@ import hfvol
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.running import batch
 from hfvol.pipeline.stages import choose_stages
-from hfvol.runtime.progress import silent
 from hfvol.settings import load_settings
 from hfvol.sources import source
 
-from histories import DAYS, put_file, quotes_text, trades_text
-from support import DEFAULTS, table
+from histories import DAYS, WorkersInThisProcess, put_file, quotes_text, trades_text
+from support import DEFAULTS, job_for, table
 
 HEADLINE = choose_stages("headline", DEFAULTS)
 
@@ -26,20 +25,13 @@ def faults(monkeypatch):
     """The errors that the next tasks end with."""
     errors = []
 
-    class Workers:
-        def __init__(self, count):
-            self.slots = count
-
+    class Workers(WorkersInThisProcess):
         def submit(self, function, *arguments):
+            if function is not batch._task or not errors:
+                return super().submit(function, *arguments)
             future = Future()
-            if function is batch._task and errors:
-                future.set_exception(errors.pop())
-            else:
-                future.set_result(function(*arguments))
+            future.set_exception(errors.pop())
             return future
-
-        def close(self):
-            pass
 
     monkeypatch.setattr(batch, "LocalWorkers", Workers)
     for day in DAYS[:2]:
@@ -48,17 +40,18 @@ def faults(monkeypatch):
 
 
 def run(data="trades", settings=DEFAULTS, stages=HEADLINE):
-    return batch.run_batch(
-        Choice(["SIM"], days=DAYS[:3]), data, Path("out"), settings, silent, stages=stages
-    )
+    job = job_for(data, settings=settings)
+    batch.run_batch(job, Choice(["SIM"], days=DAYS[:3]), stages)
+    return job.account
 
 
 def test_each_day_is_counted_once_and_a_shared_file_is_split_on_request(faults):
     pl.read_csv("trades/*.csv", infer_schema=False).write_csv("all.csv")
     hfvol.run(DAYS[0], data="all.csv", only="headline")
     result = run("all.csv")
-    assert (result.computed, result.up_to_date, result.simulated, result.finished) == (1, 1, 2, 2)
-    assert (result.absent, result.with_warnings, result.unreadable) == ({"SIM": [DAYS[2]]}, 2, [])
+    counts = {"computed": 1, "up_to_date": 1, "failed": 0, "missing": 1, "warned": 2}
+    assert result.counts() == counts | {"simulated": 2}
+    assert (result.missing, result.unused_inputs) == ({"SIM": [DAYS[2]]}, [])
 
 
 @pytest.mark.parametrize(
@@ -72,11 +65,7 @@ def test_each_day_is_counted_once_and_a_shared_file_is_split_on_request(faults):
 def test_a_killed_task_gets_three_attempts_and_the_next_day_goes_on(faults, errors, cause):
     faults += errors
     result = run()
-    assert (result.computed, len(result.failures), result.finished) == (
-        2 - bool(cause),
-        bool(cause),
-        2,
-    )
+    assert (len(result.done), len(result.failures)) == (2 - bool(cause), bool(cause))
     if cause:
         assert cause in Path(f"out/failures/SIM_{DAYS[0]}.txt").read_text()
 
@@ -92,7 +81,7 @@ def test_quotes_must_serve_at_least_one_day(faults, quoted_day, fails):
     put_file("quotes", quoted_day, "first", quotes_text)
     settings = load_settings(None, {"input.quotes": "quotes"})
     result = run(settings=settings, stages=choose_stages("quotes", settings))
-    assert (result.computed, bool(result.unreadable)) == (2, fails)
+    assert (len(result.done), bool(result.unused_inputs)) == (2, fails)
     Path("quotes").rename("moved")
     with pytest.raises(hfvol.HfvolError, match="The quotes cannot be used"):
         run(settings=settings, stages=choose_stages("quotes", settings))
@@ -108,6 +97,6 @@ def test_a_file_of_many_ticker_days_is_read_once_whatever_is_left_to_the_data(mo
     scans, scan = [], source.scan_member
     monkeypatch.setattr(source, "scan_member", lambda *call: scans.append(call) or scan(*call))
     stages = choose_stages("headline", DEFAULTS)
-    result = batch.run_batch(choice, "market.csv", Path("out"), DEFAULTS, silent, stages=stages)
-    assert result.computed in (2, 4) and not result.failures and len(scans) == 1
+    batch.run_batch(job := job_for("market.csv"), choice, stages)
+    assert len(job.account.done) in (2, 4) and not job.account.failures and len(scans) == 1
     assert not list(Path("out/.hfvol/extracts").iterdir())

@@ -8,7 +8,7 @@ import pytest
 
 import hfvol
 from hfvol.pipeline.inputs.inventory import Choice
-from hfvol.pipeline.inputs.presence import absence_warning
+from hfvol.pipeline.running.account import Account
 from hfvol.pipeline.stages import STAGE_OF_COLUMN
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.taq.calendar import previous_days
@@ -85,7 +85,9 @@ def test_a_stage_takes_them_from_its_own_input_and_says_what_it_does_not_read(cl
     ],
 )
 def test_the_ticker_days_without_data_are_said_in_one_line(present, days, said):
-    assert absence_warning(present, days) == ([f"There is no data for {said}."] if said else [])
+    absent = {ticker: sorted(set(days) - set(own)) for ticker, own in present.items()}
+    account = Account(days=days, missing={name: own for name, own in absent.items() if own})
+    assert account.warnings == ([f"There is no data for {said}."] if said else [])
 
 
 def test_a_span_is_narrowed_to_the_trading_days_and_tickers_that_the_data_has(tmp_path):
@@ -99,12 +101,10 @@ def test_a_span_is_narrowed_to_the_trading_days_and_tickers_that_the_data_has(tm
         (Choice(day=DAYS[0]), (["A"], DAYS[:1])),
     ):
         assert choice.resolve(data, store, DEFAULTS) == expected
-    for choice, message in (
-        (Choice(["C"]), "no such trading day. It has A, B on"),
-        (Choice(day=DAY, first=DAY), "either --day, or a range"),
-    ):
-        with pytest.raises(hfvol.HfvolError, match=message):
-            choice.resolve(data, store, DEFAULTS)
+    with pytest.raises(hfvol.HfvolError, match=r"no such trading day\. It has A, B on"):
+        Choice(["C"]).resolve(data, store, DEFAULTS)
+    with pytest.raises(hfvol.UsageError, match="either --day, or a range"):
+        Choice(day=DAY, first=DAY)
     with pytest.raises(hfvol.UsageError, match="Choose a ticker: there are A, B"):
         Choice().resolve_ticker(data, store, DEFAULTS)
     with pytest.raises(hfvol.UsageError, match="Name your trades with --data"):

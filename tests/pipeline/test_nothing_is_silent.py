@@ -13,7 +13,7 @@ import pytest
 
 import hfvol
 
-from support import DAY, session
+from support import DAY, session, write_days
 
 COUNT = 3000
 RNG = np.random.default_rng(0)
@@ -225,3 +225,11 @@ def test_real_files_lose_nothing_that_is_worth_a_warning(cli, real_data):
     for file in (*files, "sp500_2007"):
         said = cli("batch", "--data", real_data / file, "--only", "headline", "--out", "real").err
         assert not re.search("left out|logs|cannot be read", said), file
+
+
+def test_a_file_without_any_selected_row_is_not_damaged():
+    folder = write_days(Path("trades"), [DAY], ["A", "B"], trades=300)
+    options = {"data": folder, "only": "headline", "settings": {"input.select": "SYM_ROOT=A"}}
+    assert "file_passed_over" not in hfvol.run(DAY, "A", **options).summary["kinds"].values()
+    with pytest.raises(hfvol.HfvolError, match=r"has no B .* pass input\.select"):
+        hfvol.run(DAY, "B", **options)
