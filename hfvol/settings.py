@@ -34,7 +34,7 @@ UNSTATED = {"input.price": "trades", "input.quote_rows": "auto", "market.special
 # These decide which rows a file gives. The rows' digest stands for them in a fingerprint.
 _READING = (
     "columns", "input.select", "input.date_format", "input.decimal_mark", "input.encoding",
-    "input.bad_rows",
+    "input.bad_rows", "input.bar_stamp",
 )  # fmt: skip
 _DAYS_PER_YEAR = {"24/7": 365, "all": 365, "24/5": 260}  # by market.exchange or market.calendar
 SPOT_LAGS = (1, 2, 5, 10, 20, 30, 60, 120, 300)  # in seconds; spot.lag="auto" is one of them
@@ -49,6 +49,7 @@ class Input(Section, frozen=True):
     quotes: str
     price: Literal["trades", "midpoint"]
     quote_rows: Literal["auto", "venue", "best", "change", "trade"]
+    bar_stamp: Literal["auto", "start", "end"]
     bad_rows: Literal["error", "skip"]
     date_format: str
     decimal_mark: Literal["auto", "point", "comma"]

@@ -23,6 +23,8 @@ from hfvol.tables.files.streams import Member, WrongKindOfFile
 from hfvol.tables.files.table import Table
 from hfvol.tables.values.clocks import Clock
 from hfvol.tables.values.dates import day_in_name
+from hfvol.taq.reading.bar_layouts import is_bar_header
+from hfvol.taq.reading.bar_reader import open_reader
 from hfvol.taq.reading.contracts import trading_by_contract
 from hfvol.taq.reading.reader import Reader
 from hfvol.taq.reading.row_times import NoDate
@@ -69,7 +71,7 @@ def scan_member(
     def opened() -> AbstractContextManager[Table]:
         return open_table(
             member,
-            lambda header: kind.is_header(header, settings.columns),
+            lambda header: kind.is_header(header, settings.columns) or is_bar_header(header),
             encoding=settings.input.encoding,
         )
 
@@ -108,7 +110,7 @@ def scan_table(
     day: date | None = None,
 ) -> list[CatalogueEntry]:
     """Rows for which `wanted` holds go into the spool, under the table's name."""
-    reader, count = kind(table, settings, day), 0
+    reader, count = open_reader(kind, table, settings, day), 0
     totals: pl.DataFrame | None = None
     problems: list[_Problem] = []
     unselected: Counter[Any] = Counter()
@@ -118,7 +120,7 @@ def scan_table(
     for parsed in reader:
         chunk_totals = _totals(parsed.rows)
         totals = chunk_totals if totals is None else _merged(pl.concat([totals, chunk_totals]))
-        _refuse_too_many(totals.filter(wanted), table.name, kind.limit, settings)
+        _refuse_too_many(totals.filter(wanted), table.name, reader.limit, settings)
         spool.add(table.name, parsed.rows.filter(wanted))
         problems += [_Problem(*row) for row in parsed.problems.rows()]
         if "contract" in parsed.rows.columns:
@@ -126,7 +128,7 @@ def scan_table(
             for ticker, number, name, rows, volume in trading.rows():
                 before = contracts[ticker, number].get(name, (0, 0.0))
                 contracts[ticker, number][name] = before[0] + rows, before[1] + volume
-        others = parsed.rows.select("ticker", "day").filter(kind.is_of_another_kind(parsed.rows))
+        others = parsed.rows.select("ticker", "day").filter(reader.is_of_another_kind(parsed.rows))
         if len(others):
             counts = others.group_by("ticker", "day").len().rows()
             of_another_kind.update({(ticker, number): rows for ticker, number, rows in counts})

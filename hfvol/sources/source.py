@@ -47,8 +47,9 @@ _READING_SETTINGS = (
     "input.select",
     "input.price",
     "input.quote_rows",
+    "input.bar_stamp",
 )
-_READING_REVISION = 4  # raise it when a file gives other rows, and the catalogues are made again
+_READING_REVISION = 5  # raise it when a file gives other rows, and the catalogues are made again
 _MOST_EXPLAINED = 3  # of the files that are no trades
 
 

@@ -16,7 +16,7 @@ import holidays
 import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
-from hfvol.runtime.clock import DAY, SECOND, midnight
+from hfvol.runtime.clock import DAY, EPOCH, SECOND, midnight
 from hfvol.runtime.exchanges import Exchange, Hours, exchange_called, hours_of_year, hours_on
 from hfvol.settings import Market, seconds_of
 
@@ -154,6 +154,15 @@ def evening_before(market: Market) -> int:
         return max(0, -market.opens) * SECOND
     day, hours = next(iter(hours_of_year(exchange, 2022).items()))
     return max(0, midnight(day) - hours.open) % DAY
+
+
+def clock_of_day(time: int, market: Market) -> tuple[int, int]:
+    """A full day's open and close near a wall-clock time, in nanoseconds from midnight."""
+    days = previous_days(EPOCH + timedelta(time // DAY + 1), 5, market) if market.exchange else []
+    if not days:
+        return market.opens * SECOND, seconds_of(market.close) * SECOND
+    session = max((session_of(day, market) for day in days), key=lambda session: session.seconds)
+    return session.open - midnight(session.day), session.close - midnight(session.day)
 
 
 def is_trading_day(day: date, market: Market) -> bool:

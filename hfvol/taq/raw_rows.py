@@ -7,6 +7,7 @@ import polars as pl
 
 from hfvol.remarks import Remark
 from hfvol.tables.values.clocks import Clock
+from hfvol.taq.bar_stamps import BAR_ENDS, BAR_STARTS
 
 Piece = Callable[[], pl.DataFrame]
 # These warnings can be cured without changing a row, so they are not stored with the cleaned rows.
@@ -24,10 +25,14 @@ class RawRows:
     unselected: int = 0  # rows of another kind, or that input.select leaves out
     separators: tuple[str, ...] = ()  # columns whose groups have prices of their own
     remarks: tuple[Remark, ...] = ()
-    row_kind: str = ""  # of quotes: what each row said; see `row_kinds`
+    row_kind: str = ""  # what each row of quotes said (`row_kinds`), or a bar's time (`bar_stamps`)
     hours_cure: str = ""  # for many rows outside the hours, if the settings would not cure that
     clock: Clock | None = None  # that the times were read on
     contract: str = ""  # the one that is measured, if the data tells contracts apart
+
+    @property
+    def are_bars(self) -> bool:
+        return self.row_kind in (BAR_STARTS, BAR_ENDS)
 
     def read(self) -> pl.DataFrame:
         """All the rows at once."""

@@ -15,6 +15,7 @@ from hfvol.tables.files.streams import Member
 from hfvol.tables.values.clocks import Clock
 from hfvol.taq.calendar import is_trading_day
 from hfvol.taq.left_out import LARGE_SHARE, OTHER_MARKETS
+from hfvol.taq.reading.bar_reader import open_reader
 from hfvol.taq.tickers import spelling
 
 _ON_CLOSED_DAYS = 0.05  # of the rows; a market that trades at weekends is quiet then
@@ -75,5 +76,5 @@ def _is_of_some_kind(member: Member, settings: Settings) -> bool:
     for reader in (kind.reader() for kind in kinds_of_input()):
         is_header = partial(reader.is_header, mapping=settings.columns)
         with suppress(HfvolError), open_table(member, is_header) as table:
-            return bool(reader(table, settings))
+            return bool(open_reader(reader, table, settings))
     return False

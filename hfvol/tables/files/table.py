@@ -38,13 +38,23 @@ class Table:
     def has_header(self) -> bool:
         return self.columns != positions(len(self.columns))
 
-    def first_row(self) -> tuple[Any, ...]:
-        """Its cells, or none. The row stays among the chunks."""
+    def first_cells(self) -> pl.DataFrame:
+        """Those of the first chunk, which stays among the chunks."""
         if not (load := next(self.chunks, None)):
-            return ()
+            return pl.DataFrame()
         chunk = load()
         self.chunks = itertools.chain([lambda: chunk], self.chunks)
-        return chunk.cells.row(0) if len(chunk.cells) else ()
+        return chunk.cells
+
+    def first_row(self) -> tuple[Any, ...]:
+        """Its cells, or none."""
+        return cells.row(0) if len(cells := self.first_cells()) else ()
+
+    def skip_rows(self, count: int) -> None:
+        """The first ones, which are a part of the header."""
+        chunk = next(self.chunks)()
+        chunk.cells, chunk.lines = chunk.cells[count:], chunk.lines[count:]
+        self.chunks = itertools.chain([lambda: chunk], self.chunks)
 
 
 def positions(count: int) -> list[str]:

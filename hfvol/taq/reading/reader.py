@@ -62,6 +62,7 @@ class Reader(ABC):
     kind: ClassVar[str]  # such as "trades"
     limit: ClassVar[str]  # the setting under [input] for the most rows in a ticker-day
     price_unit: float | None = None  # to the dollar; known once a price has been seen
+    needs_seconds = True  # times without them have been through a spreadsheet
     row_kind = ""  # what each row says, for a kind of input whose files differ in that
 
     def __init__(self, table: Table, settings: Settings, day: date | None = None) -> None:
@@ -86,6 +87,7 @@ class Reader(ABC):
         self.times = RowTimes(
             table, self.headings, self.places, self.layout, settings, self.numbers, self.day
         )
+        self.times.reader.need_seconds = self.needs_seconds
         rules = () if self.imported else self.selection_rules()
         self.tests = selection(rules, self.headings, table.name)
         self.spellings: dict[str, str] = {}  # by identity, where the file spells it otherwise

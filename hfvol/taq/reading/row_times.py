@@ -47,7 +47,7 @@ class RowTimes:
             places["zone"] = headings.index(self._clock.zone_column)
         self._dates = DateReader(settings.input.date_format)
         unit = layout.time_unit if columns.time_unit == "auto" else columns.time_unit
-        self._times = TimeReader(self._dates, unit, epoch=columns.epoch)
+        self.reader = TimeReader(self._dates, unit, epoch=columns.epoch)
         self._date_heading = headings[places["date"]] if "date" in places else ""
         self._dates_are_trading_days: bool | None = None
 
@@ -83,7 +83,7 @@ class RowTimes:
             if "millisecond" in cells:
                 time += "." + _spelled("{}", cells, "millisecond").str.zfill(3)
             cells = cells | {"time": time}
-        stamps = self._times.read(cells["time"])
+        stamps = self.reader.read(cells["time"])
         written_date, clock = pl.col("date"), pl.col("clock")
         if "nanoseconds" in cells:
             extra, invalid = self._numbers.read(cells["nanoseconds"])
@@ -110,7 +110,7 @@ class RowTimes:
                     "the column with columns.date. If it is one day: "
                     f"{retry_with({'columns.date': THE_DAY})}"
                 )
-        time = self._clock.convert(stamps, cells.get("zone"), from_epoch=self._times.from_epoch)
+        time = self._clock.convert(stamps, cells.get("zone"), from_epoch=self.reader.from_epoch)
         if self._layout.earlier_zone and self.clock.basis == "vendor":
             until, zone = self._layout.earlier_zone
             is_earlier = (stamps["date"] < midnight(until)).fill_null(False)
