@@ -38,7 +38,7 @@ _LAST_COLUMNS = (
 )  # fmt: skip
 _NEWEST_COLUMNS = ("robust_open", "robust_close")
 _NEWEST_IF_THERE = ("quoted_depth", "warning_kinds")
-_ADDED_LAST = ("volume", "day_return")
+_ADDED_LAST = ("volume", "day_return", "bar_seconds")
 _MOST_NAMED = 6  # settings
 _SIZES_IN_SHARES = date(2025, 11, 3)
 

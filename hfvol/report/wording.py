@@ -20,7 +20,9 @@ _SHOWN_MEASURES = ("rv5", "rv5_ss", "bv5", "medrv5", "rk_parzen", "tsrv", "prv",
 def headline_text(summary: Summary) -> str:
     short, lag = summary.headline.volatility_short_lag, summary.headline.volatility_lag
     how = f"at a lag of {lag:g} s"
-    if short:
+    if summary.bar_seconds:
+        how = f"open to close, from bars of {_length(round(summary.bar_seconds))}"
+    elif short:
         how = f"open to close, from lags of {short:g} and {lag:g} s"
     return f"{summary.headline.volatility:.2f}% annualised, {how}"
 
@@ -30,6 +32,10 @@ def classical_volatilities(summary: Summary) -> pl.DataFrame:
     unit = summary.headline.volatility**2 / summary.headline.variance
     by_price = summary.part(CLASSICAL).classical
     table = pl.DataFrame([{"price": name, **measures} for name, measures in by_price.items()])
+    if summary.bar_seconds:
+        table = table.select(known.name for known in table if known.count()).with_columns(
+            price=pl.lit("closes")
+        )
     shown = pl.col(name for name in _SHOWN_MEASURES if name in table.columns)
     return table.select("price", (shown.cast(pl.Float64) * unit).sqrt().fill_nan(None))
 

@@ -25,6 +25,7 @@ from hfvol.sources.source import Source
 from hfvol.tables.values.dates import day_in_name
 from hfvol.taq.calendar import evening_before
 from hfvol.taq.raw_rows import RawRows
+from hfvol.taq.reading.bar_reader import BarReader
 from hfvol.taq.reading.reader import ANY_TICKER, IMPORT_FORMAT, Reader
 from hfvol.taq.reading.trade_reader import TradeReader
 from hfvol.taq.tickers import folder_name, identity, spelling, stored_spellings
@@ -119,7 +120,7 @@ def _split(
             result.warnings.append(
                 f"{ticker} {day}: {raw.unreadable:,} unreadable rows were skipped."
             )
-        path = split_path(folder, ticker, day, source.kind)
+        path = split_path(folder, ticker, day, _kind_of(raw, source))
         if path.exists() and not force:
             result.already_there += 1
         else:
@@ -135,10 +136,16 @@ def _checked(source: Source, ticker: str, day: date, folder: Path, force: bool) 
         raise HfvolError(f"{source.name} has no ticker column. Name its ticker with --tickers.")
     if spelling(ticker) != ticker:
         raise HfvolError(f"The symbol {ticker!r} cannot name a folder; its rows were not imported.")
-    raw, path = source.find(ticker, day), split_path(folder, ticker, day, source.kind)
-    if raw and path.exists() and not force and stored_digest(path, source.kind) != raw.digest:
+    if not (raw := source.find(ticker, day)):
+        return None
+    path = split_path(folder, ticker, day, kind := _kind_of(raw, source))
+    if path.exists() and not force and stored_digest(path, kind) != raw.digest:
         raise HfvolError(f"{path} is there already, with other rows. Replace it with --force.")
     return raw
+
+
+def _kind_of(raw: RawRows, source: Source) -> type[Reader]:
+    return BarReader if raw.are_bars else source.kind
 
 
 def stored_digest(path: Path, kind: type[Reader]) -> str | None:
@@ -172,7 +179,7 @@ def write_split(path: Path, ticker: str, source: Source, raw: RawRows) -> int:
     with replacing(path) as temporary:
         pq.write_table(
             table.to_arrow().replace_schema_metadata(
-                {source.kind.metadata_key(): json.dumps(stored)}
+                {_kind_of(raw, source).metadata_key(): json.dumps(stored)}
             ),
             temporary,
             compression="zstd",

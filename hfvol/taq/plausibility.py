@@ -119,7 +119,7 @@ def impossible_prices(times: Integers, prices: Floats) -> list[Remark]:
         low, high = sorted((np.median(before), np.median(after)))
         if min(len(before), len(after)) >= _LASTING // 2 and high > _OTHER_UNIT * low:
             text = (
-                f"At {_time_of_day(times[place])} the price goes from {prices[place - 1]:g} to "
+                f"At {time_of_day(times[place])} the price goes from {prices[place - 1]:g} to "
                 f"{prices[place]:g}, and stays there. If that is a change of units, a split or "
                 "another instrument, the volatility is wrong."
             )
@@ -134,14 +134,14 @@ def impossible_prices(times: Integers, prices: Floats) -> list[Remark]:
         first, last = ends[longest], ends[longest + 1] - 1
         text = (
             f"The price stands at {prices[first]:g} for {counts[longest]:,} trades, from "
-            f"{_time_of_day(times[first])} to {_time_of_day(times[last])}. If the feed was frozen, "
+            f"{time_of_day(times[first])} to {time_of_day(times[last])}. If the feed was frozen, "
             "the move after that is no jump."
         )
         warnings.append(Remark("frozen_price", text))
     return warnings
 
 
-def _time_of_day(time: int) -> str:
+def time_of_day(time: int) -> str:
     return str(timedelta(seconds=int(time) // SECOND % 86_400))
 
 
@@ -150,14 +150,14 @@ def _short_day_cure(last: int, session: Session) -> str:
     if session.zone == "America/New_York" or session.close - session.open >= 23 * HOUR:
         return ""
     close = (last + _QUARTER // 3) // _QUARTER * _QUARTER  # an auction may come just after it
-    hours = "-".join(_time_of_day(time)[:-3].zfill(5) for time in (session.open, close))
+    hours = "-".join(time_of_day(time)[:-3].zfill(5) for time in (session.open, close))
     cure = as_options({"market.special_hours": f"{session.day}={hours}"})
     return f" If the market closed early, say so: {cure}." if close < session.close else ""
 
 
 def coverage_warnings(times: Integers, session: Session, *, opening_auction: bool) -> list[Remark]:
     def clock(place: int) -> str:
-        return _time_of_day(times[place])
+        return time_of_day(times[place])
 
     warnings, elapsed, opens = [], session.elapsed(times), 0
     if opening_auction and elapsed[0] > LATE_OPEN_SECONDS * SECOND:

@@ -95,9 +95,13 @@ def live(
             options.command_job(data, out, settings, quiet) as job,
             job.runner(ticker, [wanted]) as runner,
         ):
-            simulated = runner.request(wanted).inputs.origin.simulated
+            origin = runner.request(wanted).inputs.origin
+            if origin.are_bars:
+                raise HfvolError(
+                    f"{ticker} {wanted} is a day of bars, and live needs single trades."
+                )
             stored = runner.update(wanted, ["clean"])
-            watch.live = LiveDay(runner, wanted, simulated=simulated)
+            watch.live = LiveDay(runner, wanted, simulated=origin.simulated)
         warn(watch.live.warnings)
         steps = watching.replay(watch, stored, speed)
     else:

@@ -10,12 +10,15 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.filters.inputs import as_floats
 from hfvol.pipeline.inputs.times import MISSING, WallClock
 from hfvol.pipeline.stages import kind_of_prices
+from hfvol.remarks import Remark
 from hfvol.runtime.clock import DAY, EPOCH
 from hfvol.settings import Settings
 from hfvol.tables.files.formats import frame_table
 from hfvol.tables.values.cells import SKIP_HINT
+from hfvol.taq.bar_stamps import FEWEST_CLOSES, MINUTE, are_on_a_grid, find_stamps
 from hfvol.taq.calendar import evening_before, session_of
 from hfvol.taq.raw_rows import RawRows
+from hfvol.taq.reading.bar_reader import open_reader
 from hfvol.taq.reading.contracts import one_contract, trading_by_contract
 from hfvol.taq.reading.reader import ANY_TICKER
 
@@ -43,6 +46,11 @@ def rows_in_hand(
         raise UsageError("times and prices must be two series of the same length, and not empty.")
     wall_clock = WallClock(settings, day).many(times)
     is_unreadable = (wall_clock == MISSING) | np.isinf(values)
+    row_kind, remarks, known = "", list[Remark](), wall_clock[~is_unreadable]
+    if len(known) >= FEWEST_CLOSES and are_on_a_grid(known, np.zeros(len(known), int), MINUTE):
+        stamp = settings.input.bar_stamp
+        row_kind, shift, remarks = find_stamps(known, None, settings.market, stamp, are_closes=True)
+        wall_clock = wall_clock + shift
     rows = pl.DataFrame(
         [pl.Series("time", wall_clock), pl.Series("price", values, nan_to_null=True)]
     )
@@ -53,10 +61,15 @@ def rows_in_hand(
                 f"{is_unreadable.argmax()}. Leave out those trades."
             )
         rows = rows.filter(~is_unreadable)
-    day, of_day = _one_day(rows, day, settings)
+    day, of_day = _one_day(rows, day, settings, are_bars=bool(row_kind))
     unselected = len(rows) - len(of_day)
     raw = RawRows(
-        lambda: [of_day.clone], unreadable=unreadable, unselected=unselected, hours_cure=_CURES
+        lambda: [of_day.clone],
+        unreadable=unreadable,
+        unselected=unselected,
+        remarks=tuple(remarks),
+        row_kind=row_kind,
+        hours_cure=_CURES,
     )
     return _NO_TICKER, day, raw
 
@@ -78,7 +91,7 @@ def _times_among_levels(index: Any) -> Any:
 def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, date, RawRows]:
     if not hasattr(frame, "collect_schema") and not hasattr(frame, "columns"):
         raise UsageError("Give times and prices, a pandas series indexed by time, or a frame.")
-    reader = kind_of_prices(settings).reader()(frame_table(frame), settings, day)
+    reader = open_reader(kind_of_prices(settings).reader(), frame_table(frame), settings, day)
     parts = list(reader)
     problems, rows = (
         pl.concat(getattr(part, name) for part in parts) for name in ("problems", "rows")
@@ -91,14 +104,16 @@ def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, 
             f"The frame has {len(tickers):,} tickers, such as {tickers[0]} and {tickers[1]}. "
             "Measure one at a time, or get a row for each with hfvol.panel(data=frame)."
         )
-    day, of_day = _one_day(rows.drop("ticker", "day"), day, settings)
+    day, of_day = _one_day(
+        rows.drop("ticker", "day"), day, settings, are_bars=reader.kind == "bars"
+    )
     raw = RawRows(
         lambda: [of_day.clone],
         simulated="simulated" in rows.columns and bool(of_day["simulated"].any()),
         unreadable=int(problems["rows"].sum()),
         unselected=sum(sum(part.unselected.values()) for part in parts) + len(rows) - len(of_day),
         separators=tuple(reader.separators),
-        remarks=tuple(remark for remark in reader.remarks if not remark.is_routine),
+        remarks=tuple(remark for remark in reader.remarks if not remark.kind.endswith("_column")),
         row_kind=reader.row_kind,
         clock=reader.times.clock,
     )
@@ -109,7 +124,9 @@ def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, 
     return _NO_TICKER if ticker == ANY_TICKER else ticker, day, raw
 
 
-def _one_day(rows: pl.DataFrame, day: date | None, settings: Settings) -> tuple[date, pl.DataFrame]:
+def _one_day(
+    rows: pl.DataFrame, day: date | None, settings: Settings, *, are_bars: bool
+) -> tuple[date, pl.DataFrame]:
     """The day that is asked for, or else the only one, and its rows."""
     if rows.is_empty():
         raise HfvolError("There are no trades to measure.")
@@ -128,6 +145,6 @@ def _one_day(rows: pl.DataFrame, day: date | None, settings: Settings) -> tuple[
         raise UsageError(f"No time is on {day}: they run from {first} to {last}.")
     times = times[is_of_day]
     outside = np.mean((times < session.open) | (times > session.close))
-    if outside > 0.5 and settings.input.price == "trades":
+    if outside > 0.5 and not are_bars and settings.input.price == "trades":
         raise HfvolError(f"{outside:.0%} of the times lie outside the trading hours. {_CURES}")
     return day, rows if first == last else rows.filter(is_of_day)

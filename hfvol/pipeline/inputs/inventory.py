@@ -24,6 +24,7 @@ from hfvol.sources.scanning import CatalogueEntry
 from hfvol.sources.source import Source, some_of
 from hfvol.tables.files.streams import Member
 from hfvol.tables.values.clocks import Clock
+from hfvol.taq.bar_stamps import BAR_ENDS, BAR_STARTS
 from hfvol.taq.calendar import is_trading_day, parse_day, session_of, trading_days
 from hfvol.taq.reading.reader import ANY_TICKER, Reader
 from hfvol.taq.tickers import distinct_tickers, identity, spelling
@@ -66,7 +67,9 @@ class Inventory:
         ]
         if files := self.without_rows:
             count = "1 file holds" if len(files) == 1 else f"{len(files):,} files hold"
-            lines.append(f"{count} no trades or quotes that can be read: {some_of(files, 5)}.")
+            lines.append(
+                f"{count} no trades, quotes or bars that can be read: {some_of(files, 5)}."
+            )
         return lines
 
 
@@ -114,9 +117,12 @@ def _row(source: Source, kind: Raw, member: Member, entry: CatalogueEntry) -> tu
     """In the order of `_SCHEMA`."""
     ticker, basis = entry.spelling, "a column"
     if entry.ticker == ANY_TICKER:
-        name = source.file_names[member]
-        ticker, basis = name.ticker, "the path" if name.is_stated else "a guess"
-    facts = (entry.day, kind.name, entry.rows, entry.layout, entry.simulated, str(member))
+        file = source.file_names[member]
+        ticker, basis = file.ticker, "the path" if file.is_stated else "a guess"
+    name, layout = kind.name, entry.layout
+    if entry.row_kind in (BAR_STARTS, BAR_ENDS):
+        name, layout = "bars", f"{layout}; times are {entry.row_kind}"
+    facts = (entry.day, name, entry.rows, layout, entry.simulated, str(member))
     times = (str(entry.clock), entry.first % DAY, entry.last % DAY)
     return ticker, *facts, entry.unreadable, basis, *times, len(entry.contracts)
 

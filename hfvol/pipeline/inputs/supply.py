@@ -217,7 +217,9 @@ class Supply:
         raw = self._trades.find(ticker, day, again=again)
         is_part = bool(raw and not force and _is_part_of_stored(raw, store))
         if raw and not (is_part or (raw.simulated and not force and self._holds_real(ticker, day))):
-            origin = Origin(raw.digest, self._cleaning, raw.simulated, self._reading, raw.contract)
+            origin = Origin(
+                raw.digest, self._cleaning, raw.simulated, self._reading, raw.contract, raw.are_bars
+            )
             return DayInputs(origin, {TRADES.name: raw, prices.name: raw})
         if not (stored := stored_provenance(store)):
             return None

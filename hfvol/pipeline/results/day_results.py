@@ -8,11 +8,18 @@ import polars as pl
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.results.summary import Summary
-from hfvol.pipeline.stages import STAGE_OF, optional_kinds, stage_reading
+from hfvol.pipeline.stages import STAGE_OF, STAGES, optional_kinds, stage_reading
 from hfvol.pipeline.stages.day_tables import DayTables
 from hfvol.pipeline.storage.provenance import NotUsable, Table
 from hfvol.remarks import labelled
 from hfvol.settings import Settings
+
+
+def ticks_needed(day: str, stage: str) -> HfvolError:
+    cure = "Bars give the headline, the jumps and the classical measures of 5-minute returns."
+    if STAGES[stage].takes_bars:
+        cure = "Its settings ask for the Huber filter, as the paper's do. Use the default ones."
+    return HfvolError(f"{day} is a day of bars, and the {stage} stage needs single trades. {cure}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +44,8 @@ class DayResults:
         if name not in STAGE_OF:
             raise UsageError(f"There is no table {name!r}, only {', '.join(STAGE_OF)}.")
         stage = STAGE_OF[name].name
+        if self.summary.bar_seconds and not STAGE_OF[name].takes_bars:
+            raise ticks_needed(self.label, stage)
         if stage not in self.summary.stages:
             raise HfvolError(f"{self.label} was run without {self._lack_and_cure(stage)}")
         try:

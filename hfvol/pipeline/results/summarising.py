@@ -107,6 +107,7 @@ def summarise(
     remarks = [*by_text.values(), *split_warnings(earlier.overnight_return)]
     if simulated and not any(remark.kind == "demo" for remark in remarks):  # that says so too
         rows = "quotes" if tables.settings.input.price == "midpoint" else "trades"
+        rows = "bars" if origin.are_bars else rows
         text = f"SIMULATED {rows}: these numbers describe no real market."
         remarks.insert(0, Remark("simulated", text))
     return Summary(record).with_remarks(remarks + _left_out_warnings(about))

@@ -65,6 +65,11 @@ class Summary:
         return headline.robust_open or record["open"], headline.robust_close or record["close"]
 
     @property
+    def bar_seconds(self) -> float | None:
+        """None unless it is a day of bars."""
+        return self.record.get("bar_seconds")
+
+    @property
     def stages(self) -> list[str]:
         """Those that went into it."""
         return in_order(self.about.fingerprints)

@@ -12,7 +12,7 @@ from hfvol.errors import HfvolError
 from hfvol.pipeline.estimator_loading import start_loading_numba
 from hfvol.pipeline.inputs.locations import days_in_reach, location_of
 from hfvol.pipeline.inputs.supply import Supply
-from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.day_results import DayResults, ticks_needed
 from hfvol.pipeline.results.made_from import mark_for_digest
 from hfvol.pipeline.results.marks import replace_summary
 from hfvol.pipeline.results.other_settings import settings_replaced
@@ -29,8 +29,10 @@ from hfvol.pipeline.stages import (
     EVERY_STAGE,
     STAGES,
     StageChoice,
+    in_order,
     kinds_of_input,
     optional_kinds,
+    stages_on_ticks,
     with_inputs,
 )
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
@@ -91,6 +93,7 @@ def complete_day(
     """
     freshness, held = runner.request(day, force=force), {}
     stages = freshness.available(choice.names)
+    _require_ticks(freshness, {*choice.by_name, HEADLINE.name}.difference(stages))
     _require_inputs(freshness, choice.by_name.difference(stages))
     if freshness.archived_summary and freshness.archive_covers(stages) and not (force or holding):
         summary = as_it_stands(freshness.archived_summary)
@@ -100,6 +103,11 @@ def complete_day(
     freshness.store.put_memo("failure", "")
     load = partial(table_of_summary, freshness.store, summary)
     return DayResults(freshness.store.folder, summary, runner.settings, load, held)
+
+
+def _require_ticks(freshness: Freshness, skipped: Collection[str]) -> None:
+    if skipped and freshness.inputs.origin.are_bars:
+        raise ticks_needed(f"{freshness.ticker} {freshness.day}", in_order(skipped)[0])
 
 
 def _require_inputs(freshness: Freshness, skipped: Collection[str]) -> None:
@@ -240,6 +248,7 @@ def run_stage(
             freshness = runner.request(day, force=force)
         else:
             freshness = runner.request_without_trades(day)
+        _require_ticks(freshness, {name}.intersection(stages_on_ticks(settings)))
         for kind in optional_kinds(name, settings):
             if name not in freshness.available(with_inputs([name], settings)):
                 raise _no_input(freshness, kind)

@@ -20,6 +20,7 @@ from hfvol.pipeline.stages import (
     stage_reading,
     stages_on,
     stages_on_history,
+    stages_on_ticks,
     with_inputs,
 )
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
@@ -72,6 +73,8 @@ class Freshness:
         if stage.raw:
             raw = self.inputs.raw.get(stage.raw.name)
             made_from[stage.raw.name] = raw.digest if raw else origin.trades
+            # Earlier releases took the same rows for trades.
+            made_from |= {"rows": "bars"} if origin.are_bars else {}
         used, fingerprint = stage.settings_used(self.settings), ""
         if all(made_from.values()):  # a caller's arrays have no digest
             ticker = self.store.spelling or self.ticker
@@ -97,8 +100,8 @@ class Freshness:
 
     def available(self, stages: Collection[str]) -> list[str]:
         """The given stages in order, without those whose kind of input is absent."""
-        absent: set[str] = set()
-        for stage in (STAGES[name] for name in stages):
+        absent = set(stages_on_ticks(self.settings) if self.inputs.origin.are_bars else ())
+        for stage in (STAGES[name] for name in stages if name not in absent):
             if stage.raw and not self.can_compute(stage) and not self._frozen_fingerprint(stage):
                 absent.update(stages_on(stage.raw, self.settings))
         return in_order(set(stages) - absent)

@@ -14,6 +14,7 @@ import msgspec
 from hfvol.errors import HfvolError
 from hfvol.pipeline.estimator_loading import load_numba
 from hfvol.pipeline.inputs.supply import DayInputs, Supply
+from hfvol.pipeline.results.day_results import ticks_needed
 from hfvol.pipeline.results.marks import mark_out_of_date
 from hfvol.pipeline.results.other_settings import Changes, in_words, settings_that_differ
 from hfvol.pipeline.results.summary import stored_summary
@@ -110,7 +111,7 @@ class Runner:
 
     def _can_serve(self, day: date, table: str, simulated: bool) -> bool:
         origin = self.origin(day)
-        if origin is None or origin.simulated != simulated:
+        if origin is None or origin.simulated != simulated or origin.are_bars:
             return False
         if (day, table) not in self._serves:
             freshness = self.freshness(day)
@@ -175,7 +176,8 @@ class Runner:
 
     def inputs_with_history(self, day: date) -> DayTables:
         """What it takes to compute the noise scale and the spot volatility again in other ways."""
-        self.request(day)
+        if self.request(day).inputs.origin.are_bars:
+            raise ticks_needed(f"{self.ticker} {day}", "spot")
         tables = self.update(day, [*STAGES["spot"].stages_used(self.settings), "median"])
         for stage in STAGES.values():
             self.fetch_history(tables, stage)
@@ -273,7 +275,7 @@ class Runner:
             output = stage.compute(tables)
         notes = msgspec.to_builtins(output.notes)
         for remark in notes["remarks"]:
-            remark["text"] = self._worded(remark["text"])
+            remark["text"] = self._worded(remark["text"], tables.day)
         provenance = msgspec.structs.replace(recipe, notes=notes)
         for table, frame in zip(stage.tables, (output.frame, output.for_later_days), strict=False):
             assert frame is not None
@@ -294,12 +296,15 @@ class Runner:
             try:
                 return stage.compute(tables)
             except UnusableDay as error:
-                refusal = f"{self.ticker} on {tables.day}: {self._worded(str(error))}"
+                refusal = f"{self.ticker} on {tables.day}: {self._worded(str(error), tables.day)}"
                 freshness.store.put_memo("unusable", f"{rows} {refusal}")
         raise UnusableDay(refusal)
 
-    def _worded(self, text: str) -> str:
-        return about_quotes(text) if self.settings.input.price == "midpoint" else text
+    def _worded(self, text: str, day: date) -> str:
+        are_bars = self.freshness(day).inputs.origin.are_bars
+        return (
+            about_quotes(text) if self.settings.input.price == "midpoint" and not are_bars else text
+        )
 
     def _stored_input(self, day: date, name: str) -> Table:
         try:

@@ -71,6 +71,11 @@ def stages_on_history(settings: Settings) -> list[str]:
     return with_dependents((stage.name for stage in STAGES.values() if stage.earlier), settings)
 
 
+def stages_on_ticks(settings: Settings) -> list[str]:
+    """Those that a day of bars goes without."""
+    return with_dependents((stage.name for stage in _IN_ORDER if not stage.takes_bars), settings)
+
+
 def stages_on(kind: Raw, settings: Settings) -> list[str]:
     """Those that need this kind of input, by themselves or through their inputs."""
     return with_dependents([stage_reading(kind).name], settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage, When
@@ -24,10 +25,13 @@ class ClassicalNotes(Notes, frozen=True):
 
 def _classical(day: DayTables) -> Output[ClassicalNotes]:
     from hfvol.pipeline.stages.day_tables import frame_of_rows
-    from hfvol.volatility.daily.classical import classical_measures
+    from hfvol.volatility.daily.classical import classical_measures, measures_of_bars
 
     rows: list[dict[str, Any]] = []
-    for name in dict.fromkeys(day.settings.classical.prices):
+    if day.bar_seconds:
+        measures = measures_of_bars(day.tape_from_open, day.bar_seconds)
+        rows.append({"price": "trades", **dict.fromkeys(_MEASURES, math.nan), **measures})
+    for name in () if rows else dict.fromkeys(day.settings.classical.prices):
         logs = day.tape.log_prices if name == "trades" else day.array(name, f"log_{name}")
         rows.append({"price": name, **classical_measures(day.tape, logs, day.settings.classical)})
     warnings = [
@@ -57,5 +61,6 @@ CLASSICAL = Stage(
         for price, prefix in (("trades", ""), ("huber", "huber_"))
         for measure in _MEASURES
     },
+    takes_bars=True,
     revision=4,
 )

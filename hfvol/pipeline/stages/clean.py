@@ -26,6 +26,11 @@ def _reader() -> type[Reader]:
 
 
 TRADES = Raw("trades", option="data", reader=_reader, price="trades")
+_BARS = note(
+    "bars",
+    "The rows are bars. The paper's filters, signature and spot volatility need single trades, as "
+    "do the spreads, so those stages are left out.",
+)
 
 
 class CleanNotes(Notes, frozen=True):
@@ -34,24 +39,32 @@ class CleanNotes(Notes, frozen=True):
     close: float
     dropped: dict[str, int]  # rows, by the first rule that dropped them
     volume: float | None = None  # of the cleaned trades; None without sizes
+    bar_seconds: float | None = None  # None for trades
     opening_auction: Internal[bool] = False
     closing_auction: Internal[bool] = False
 
     def lines(self) -> dict[str, str]:
         dropped = {rule.replace("_", " "): count for rule, count in self.dropped.items() if count}
         reasons = ", ".join(f"{count:,} {rule}" for rule, count in dropped.items())
+        length = f" of {self.bar_seconds:g} s" if self.bar_seconds else ""
         return {
-            "Trades": f"{self.trades:,} kept, open {self.open}, close {self.close}",
+            "Bars"
+            if length
+            else "Trades": f"{self.trades:,}{length} kept, open {self.open}, close {self.close}",
             "Dropped": f"{sum(dropped.values()):,} ({reasons})" if dropped else "none",
         }
 
 
 def _clean(day: DayTables) -> Output[CleanNotes]:
+    from hfvol.taq.bar_cleaning import clean_bars
     from hfvol.taq.cleaning import clean_trades
     from hfvol.taq.raw_rows import ABOUT_THE_FILES
 
     raw = day.raw["trades"]
-    if day.settings.input.price == "midpoint":
+    if raw.are_bars:
+        cleaned = clean_bars(raw, day.session)
+        cleaned.remarks.append(_BARS)
+    elif day.settings.input.price == "midpoint":
         cleaned = _midpoints_as_trades(day)
     else:
         cleaned = clean_trades(raw.read(), day.session, day.settings.clean, raw)
@@ -59,10 +72,11 @@ def _clean(day: DayTables) -> Output[CleanNotes]:
     own = [remark for remark in raw.all_remarks() if remark.kind not in ABOUT_THE_FILES]
     notes = CleanNotes(
         trades=len(cleaned.trades),
-        open=cleaned.trades["price"][0],
+        open=(raw.are_bars and cleaned.trades["open"][0]) or cleaned.trades["price"][0],
         close=cleaned.trades["price"][-1],
         dropped={"unreadable": raw.unreadable, **unselected, **cleaned.dropped},
         volume=volume_of(cleaned.trades),
+        bar_seconds=cleaned.bar_seconds,
         opening_auction=cleaned.opening_auction,
         closing_auction=cleaned.closing_auction,
         remarks=own + cleaned.remarks + _selection_notes(raw, cleaned, day.settings),
@@ -71,7 +85,7 @@ def _clean(day: DayTables) -> Output[CleanNotes]:
 
 
 def volume_of(trades: pl.DataFrame) -> float | None:
-    sizes = trades["size"].drop_nulls()
+    sizes = trades["size"].drop_nulls() if trades["size"].has_nulls() else trades["size"]
     return float(sizes.to_numpy().sum()) if len(sizes) else None
 
 
@@ -129,6 +143,7 @@ CLEAN = Stage(
     settings=("clean", "market", "input.price"),
     tables=(Kept("clean"),),
     notes=CleanNotes,
-    panel=columns("trades", "open", "close", "dropped", "volume"),
+    panel=columns("trades", "open", "close", "dropped", "volume", "bar_seconds"),
+    takes_bars=True,
     revision=3,
 )

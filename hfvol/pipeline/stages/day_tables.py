@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -13,11 +13,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from hfvol.pipeline.storage.provenance import Table
-from hfvol.runtime.arrays import Floats
+from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import SECOND
 from hfvol.settings import Settings
 from hfvol.taq.calendar import Session, session_of, year_seconds
 from hfvol.taq.raw_rows import RawRows
+from hfvol.volatility.daily.bars import BAR_PRICES, Bars, BarVariation
 from hfvol.volatility.tape import Tape
 
 if TYPE_CHECKING:
@@ -96,10 +97,15 @@ class DayTables:
         return frame_of(columns).insert_column(0, self["clean"].frame["time"])
 
     @cached_property
+    def times(self) -> Integers:
+        """Of the cleaned rows, in nanoseconds on the market's wall clock."""
+        return self["clean"].frame["time"].to_numpy().view(np.int64) + self.session.utc_offset
+
+    @cached_property
     def tape(self) -> Tape:
         clean, market, session = self["clean"], self.settings.market, self.session
         return Tape(
-            session.elapsed(clean.frame["time"].cast(pl.Int64).to_numpy() + session.utc_offset),
+            session.elapsed(self.times),
             np.log(clean.frame["price"].to_numpy()),
             closing_auction=clean.provenance.notes["closing_auction"],
             day_seconds=self.session.seconds,
@@ -110,10 +116,33 @@ class DayTables:
             sizes=clean.frame["size"].to_numpy(),
         )
 
+    @property
+    def tape_from_open(self) -> Tape:
+        """With a first bar's open in front of the closes."""
+        if not self.bar_seconds:
+            return self.tape
+        tape, opening = self.tape, self.robust_price.log_prices[0]
+        times, log_prices = np.append(0, tape.nanoseconds), np.append(opening, tape.log_prices)
+        return replace(tape, nanoseconds=times, log_prices=log_prices, sizes=None)
+
+    @property
+    def bar_seconds(self) -> float | None:
+        """None unless it is a day of bars."""
+        return self["clean"].provenance.notes.get("bar_seconds")
+
+    @cached_property
+    def bar_variation(self) -> BarVariation:
+        assert self.bar_seconds, "the day is one of bars"
+        prices = {name: self["clean"].frame[name].to_numpy() for name in BAR_PRICES}
+        length = round(self.bar_seconds * SECOND)
+        return BarVariation(Bars.of_prices(self.tape.nanoseconds, length, prices))
+
     @cached_property
     def robust_price(self) -> "RobustPrice":
-        from hfvol.volatility.daily.robust_price import robust_price  # it loads numba
+        from hfvol.volatility.daily.robust_price import RobustPrice, robust_price  # it loads numba
 
+        if self.bar_seconds:
+            return RobustPrice.of_bars(self.bar_variation.robust)
         return robust_price(self.tape)
 
     @property
@@ -136,8 +165,10 @@ class DayTables:
     @cached_property
     def headline(self) -> "Headline":
         """At the lags that the day's data chooses, whatever the setting headline.lag is."""
-        from hfvol.volatility.daily.headline import measure_headline
+        from hfvol.volatility.daily.headline import headline_of_bars, measure_headline
 
+        if self.bar_seconds:
+            return headline_of_bars(self.bar_variation, self.tape.day_seconds)
         return measure_headline(self.tape, self.robust_price, self.variation)
 
     def filtered_prices(self) -> dict[str, Floats]:

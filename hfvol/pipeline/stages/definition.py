@@ -100,6 +100,7 @@ class Stage(Generic[StageNotes]):
     tables: tuple[Kept, ...]
     notes: type[StageNotes]
     panel: Mapping[str, Place] = field(default_factory=dict)
+    takes_bars: bool = False  # else a day of bars goes without it
     revision: int = 1  # raise it when the results change, and stored ones are recomputed
 
     @cached_property

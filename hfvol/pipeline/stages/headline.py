@@ -96,5 +96,6 @@ HEADLINE = Stage(
         volatility_low=("volatility_interval", 0),
         volatility_high=("volatility_interval", 1),
     ),
+    takes_bars=True,
     revision=2,
 )

@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage, columns
 from hfvol.pipeline.stages.headline import HEADLINE
+from hfvol.runtime.clock import SECOND
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
     from hfvol.volatility.daily.moves import Move
+
+
+_HALT_IN_MEAN_SPANS = 4
+
+
+class _Row(NamedTuple):
+    time: int  # on the market's wall clock, of the first trade that shows the move
+    size: float
+    statistic: float
+    kind: str
+    duration: float
+    variance: float
 
 
 class JumpNotes(Notes, frozen=True):
@@ -34,22 +47,54 @@ def listed_moves(day: DayTables) -> list[Move]:
 def _jumps(day: DayTables) -> Output[JumpNotes]:
     import polars as pl
 
-    price, moves = day.robust_price, listed_moves(day)
-    starts = price.first_trades[[move.first + 1 for move in moves]]
+    from hfvol.volatility.daily.moves import NO_JUMPS
+
     variance = day.notes(HEADLINE).variance
-    added = _variances_added(day, moves, variance)
-    frame = pl.DataFrame(
-        [
-            day["clean"].frame["time"][starts],  # `gather` would plan a query
-            pl.Series("size", [move.size for move in moves], pl.Float64),
-            pl.Series("statistic", [move.statistic for move in moves], pl.Float64),
-            pl.Series("kind", [move.kind for move in moves], pl.String),
-            pl.Series("duration", [move.duration(price) for move in moves], pl.Float64),
-            pl.Series("variance", [added[move] for move in moves], pl.Float64),
-        ]
+    rows = _jumps_of_bars(day) if day.bar_seconds else _moves_of_trades(day, variance)
+    times, *values = zip(*rows, strict=True) if rows else [()] * len(_Row._fields)
+    columns = (
+        pl.Series(name, column, pl.String if name == "kind" else pl.Float64)
+        for name, column in zip(_Row._fields[1:], values, strict=True)
     )
-    of_jumps = sum((added[move] for move in moves if move.is_jump), 0.0)
-    return Output(frame, JumpNotes(len(moves), of_jumps, max(variance - of_jumps, 0.0)))
+    starts = day.session.in_zone(pl.Series("time", times, pl.Int64))
+    of_jumps = sum((row.variance for row in rows if row.kind not in NO_JUMPS), 0.0)
+    notes = JumpNotes(len(rows), of_jumps, max(variance - of_jumps, 0.0))
+    return Output(pl.DataFrame([starts, *columns]), notes)
+
+
+def _moves_of_trades(day: DayTables, variance: float) -> list[_Row]:
+    price, moves = day.robust_price, listed_moves(day)
+    added, times = _variances_added(day, moves, variance), day.times
+    return [
+        _Row(
+            int(times[price.first_trades[move.first + 1]]),
+            move.size,
+            move.statistic,
+            move.kind,
+            move.duration(price),
+            added[move],
+        )
+        for move in moves
+    ]
+
+
+def _jumps_of_bars(day: DayTables) -> list[_Row]:
+    """A jump's time is its bar's start, and its duration the bar's length."""
+    from hfvol.volatility.daily.robust_price import SHORTEST_HALT
+    from hfvol.volatility.move_statistic import critical_value
+
+    found, length, rows = day.bar_variation, day.bar_variation.bars.length, []
+    limit = critical_value(day.settings.jumps.level, len(found.returns))
+    for bar in found.jumps(limit).nonzero()[0]:
+        span = found.spans[bar] / SECOND
+        is_halt = span > max(_HALT_IN_MEAN_SPANS * found.spans.mean() / SECOND, SHORTEST_HALT)
+        kind = "open" if found.is_opening[bar] else "halt" if is_halt else "trading"
+        start = int(day.session.wall_clock(found.bars.ends[bar] - length + 1)) - 1
+        size, statistic, variance = (
+            float(values[bar]) for values in (found.returns, found.statistics, found.variances)
+        )
+        rows.append(_Row(start, size, statistic, kind, length / SECOND, variance))
+    return rows
 
 
 def _variances_added(day: DayTables, moves: list[Move], variance: float) -> dict[Move, float]:
@@ -69,5 +114,6 @@ JUMPS = Stage(
     tables=(Kept("jumps", daily=True),),
     notes=JumpNotes,
     panel=columns("jumps", "jump_variance", "continuous_variance"),
+    takes_bars=True,
     revision=3,
 )

@@ -22,6 +22,7 @@ class Origin(msgspec.Struct, frozen=True):
     simulated: bool
     reading: dict[str, Any] | None = None  # see `reading_settings`; unknown up to 0.4.0
     contract: str = ""  # the one that is measured, if the data tells contracts apart
+    are_bars: bool = False
 
 
 class Provenance(msgspec.Struct, frozen=True):

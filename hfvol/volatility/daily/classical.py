@@ -33,7 +33,8 @@ _FFT_BLOCK = 1 << 15
 
 
 def classical_measures(tape: Tape, log_prices: Floats, settings: Classical) -> dict[str, float]:
-    returns, ticks = grid_returns(tape, log_prices, _GRID_SECONDS), np.diff(log_prices)
+    sparse, ticks = _sparse_measures(tape, log_prices), np.diff(log_prices)
+    shapes = {name: sparse.pop(name) for name in ("bns_z", "rskew", "rkurt")}
     flat_top = settings.kernel == "flat_top"
     bandwidth = settings.bandwidth
     if isinstance(bandwidth, str):
@@ -41,19 +42,34 @@ def classical_measures(tape: Tape, log_prices: Floats, settings: Classical) -> d
     kernel_returns = ticks if flat_top else np.diff(_jittered(log_prices))
     slow = max(2, min(settings.two_scale_trades, len(log_prices) // 10))
     return {
-        "rv5": dot(returns, returns),
-        "rv5_ss": subsampled_variance(tape, log_prices, _GRID_SECONDS),
-        "bv5": math.pi / 2 * dot(np.abs(returns[1:]), np.abs(returns[:-1])),
-        "medrv5": median_variance(returns),
-        "rsp5": dot(returns[returns > 0], returns[returns > 0]),
-        "rsn5": dot(returns[returns < 0], returns[returns < 0]),
-        "rq5": len(returns) / 3 * float((returns**4).sum()),
+        **sparse,
         "rk_parzen": parzen_kernel(kernel_returns, bandwidth, flat_top=flat_top),
         "rk_bandwidth": bandwidth,
         "tsrv": two_scale_variance(log_prices, slow),
         "prv": preaveraged_variance(log_prices, settings.preaveraging),
         "rv_tick": dot(ticks, ticks),
         "qmle": qmle_variance(np.diff(_last_of_each_second(tape, log_prices))),
+        **shapes,
+    }
+
+
+def measures_of_bars(tape: Tape, bar_seconds: float) -> dict[str, float]:
+    """Those that need no finer prices than the bars have."""
+    if _GRID_SECONDS % bar_seconds:
+        return {}
+    return _sparse_measures(tape, tape.log_prices, subsample=not _SUBSAMPLE_SECONDS % bar_seconds)
+
+
+def _sparse_measures(tape: Tape, log_prices: Floats, *, subsample: bool = True) -> dict[str, float]:
+    returns = grid_returns(tape, log_prices, _GRID_SECONDS)
+    return {
+        "rv5": dot(returns, returns),
+        "rv5_ss": subsampled_variance(tape, log_prices, _GRID_SECONDS) if subsample else math.nan,
+        "bv5": math.pi / 2 * dot(np.abs(returns[1:]), np.abs(returns[:-1])),
+        "medrv5": median_variance(returns),
+        "rsp5": dot(returns[returns > 0], returns[returns > 0]),
+        "rsn5": dot(returns[returns < 0], returns[returns < 0]),
+        "rq5": len(returns) / 3 * float((returns**4).sum()),
         "bns_z": ratio_statistic(returns),
         "rskew": realized_moment(returns, 3),
         "rkurt": realized_moment(returns, 4),
@@ -114,7 +130,8 @@ def median_variance(returns: Floats) -> float:
     """MedRV, from the median size of each three neighbouring returns."""
     if len(returns) < 3:
         return math.nan
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(np.abs(returns), 3), axis=1)
+    before, own, after = np.abs(returns[:-2]), np.abs(returns[1:-1]), np.abs(returns[2:])
+    medians = np.clip(own, np.minimum(before, after), np.maximum(before, after))
     scale = math.pi / (6 - 4 * math.sqrt(3) + math.pi) * len(returns) / (len(returns) - 2)
     return scale * dot(medians, medians)
 

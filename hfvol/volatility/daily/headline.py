@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hfvol.remarks import Remark
+from hfvol.runtime.clock import SECOND
 from hfvol.settings import LATE_OPEN_SECONDS
+from hfvol.volatility.daily.bars import BarVariation
 from hfvol.volatility.daily.moves import find_moves
 from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.daily.two_lags import NO_VARIANCE, overlapping_squares
@@ -98,6 +100,15 @@ def measure_headline(
         opening_rate=_opening_rate(variation),
         doubts=tuple(_doubts(tape, variation)),
     )
+
+
+def headline_of_bars(variation: BarVariation, day_seconds: float) -> Headline:
+    bars = variation.robust
+    span = (int(bars.ends[-1]) - max(bars.start, 0)) / SECOND
+    rate, total = variation.diffusive / span, max(variation.total, NO_VARIANCE)
+    error = min(variation.error / total, _LARGEST_ERROR)
+    variance, lag = total + rate * (day_seconds - span), variation.bars.length / SECOND
+    return Headline(variance, day_seconds, error, lag, None, rate, rate)
 
 
 def _opening_rate(variation: Variation) -> float:

@@ -28,6 +28,7 @@ from hfvol.volatility.move_statistic import (
 )
 
 HEADLINE_LEVEL = 0.01  # the default of jumps.level; the headline does not follow that setting
+NO_JUMPS = ("drift", "reversal")  # among the kinds of moves
 LONGEST_JUMP = SETTLING_SECONDS  # a lasting move that takes longer is a drift
 _OPENING_SECONDS = (
     SETTLING_SECONDS  # a move this early has too little time before it to be judged by
@@ -54,7 +55,7 @@ class Move:
 
     @property
     def is_jump(self) -> bool:
-        return self.kind not in ("drift", "reversal")
+        return self.kind not in NO_JUMPS
 
     def overlaps(self, other: "Move") -> bool:
         return self.first < other.last and other.first < self.last

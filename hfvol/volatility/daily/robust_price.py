@@ -14,6 +14,7 @@ from hfvol.runtime.arrays import Booleans, Floats, Integers, plain
 from hfvol.runtime.clock import DAY, SECOND
 from hfvol.runtime.kernels import kernel, vector_kernel
 from hfvol.runtime.stamps import in_whole_seconds
+from hfvol.volatility.daily.bars import Bars
 from hfvol.volatility.tape import Tape
 
 NEIGHBOURS = 14  # on each side, so the running median ignores any shorter run of prints
@@ -45,6 +46,20 @@ class RobustPrice:
     opening_auction: bool = False
     closing_auction: bool = False
     is_sluggish: bool = False
+    bar_seconds: float = 0  # for trades
+
+    @classmethod
+    def of_bars(cls, bars: Bars) -> "RobustPrice":
+        """The first open, and each close at its bar's end."""
+        places, times = np.arange(len(bars.ends)), np.append(max(bars.start, 0), bars.ends)
+        log_prices = np.append(bars.opens[0], bars.closes)
+        return cls(
+            log_prices,
+            np.append(0, places),
+            times / SECOND,
+            places < 0,
+            bar_seconds=bars.length / SECOND,
+        )
 
     @property
     def span(self) -> float:
