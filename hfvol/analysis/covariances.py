@@ -45,12 +45,12 @@ class Stock:
     @classmethod
     def of(cls, results: DayResults) -> "Stock":
         day, summary = results.tables(["clean"]), results.summary
-        headline = summary.headline
+        headline, tape = summary.headline, day.tape_from_open
         return cls(
             path=on_grid(day.robust_price, day.tape.day_seconds),
             variance=headline.variance,
             years=headline.variance / (headline.volatility / 100) ** 2,
-            five_minute_returns=grid_returns(day.tape, day.tape.log_prices, 300),
+            five_minute_returns=grid_returns(tape, tape.log_prices, 300),
             simulated=summary.about.simulated,
             fingerprint=summary.about.fingerprints["clean"],
             digest=day["clean"].provenance.origin.trades,

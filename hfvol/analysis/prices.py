@@ -14,7 +14,9 @@ from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.running.ticker_days import open_days
 from hfvol.pipeline.stages import choose_stages
 from hfvol.pipeline.stages.day_tables import frame_of
+from hfvol.remarks import Remark
 from hfvol.runtime.clock import SECOND
+from hfvol.volatility.daily.bars import cuts_a_bar
 from hfvol.volatility.sampling import on_grid, robust_at_trades
 
 _TABLES = {"robust": ["clean"], "huber": ["clean", "huber"]}  # by price
@@ -28,10 +30,16 @@ def price_tables(
     require_one_of(price, "price", tuple(_TABLES))
     with open_days(job, choice, choose_stages(_TABLES[price], job.settings)) as ticker_days:
         sampled = ticker_days.each(partial(_sample, seconds, price), _TABLES[price])
-        yield (table for _, _, table in sampled)
+
+        def tables() -> Iterator[pl.DataFrame]:
+            for day, ticker, (table, remarks) in sampled:
+                job.account.visits[day][ticker].remarks += remarks
+                yield table
+
+        yield tables()
 
 
-def _sample(seconds: int, price: str, results: DayResults) -> pl.DataFrame:
+def _sample(seconds: int, price: str, results: DayResults) -> tuple[pl.DataFrame, list[Remark]]:
     day = results.tables(_TABLES[price])
     session, trades = day.session, day["clean"].frame
     length = round(session.seconds * SECOND)
@@ -40,10 +48,18 @@ def _sample(seconds: int, price: str, results: DayResults) -> pl.DataFrame:
         log_prices = day.array("huber", "log_huber")
     else:
         log_prices = robust_at_trades(day.tape, day.robust_price)
-    times = trades["time"].to_physical().to_numpy() + session.utc_offset
     has_sizes = trades["size"].null_count() < len(trades)
     sizes = trades["size"].fill_null(0 if has_sizes else np.nan).to_numpy()
-    return frame_of(on_grid(times, log_prices, sizes, grid)).select(
+    opening, remarks = None, []
+    if day.bar_seconds:
+        opening = day.robust_price.log_prices[0]
+        if cuts_a_bar(day.times, round(day.bar_seconds * SECOND), grid).any():
+            text = (
+                f"The grid cuts through bars of {day.bar_seconds:g} s. A price there is the close "
+                "of the last bar that has ended. Take a multiple of the bars' length."
+            )
+            remarks.append(Remark("grid_cuts_bars", text))
+    table = frame_of(on_grid(day.times, log_prices, sizes, grid, opening)).select(
         pl.lit(day.ticker).alias("ticker"),
         session.in_zone(pl.Series("time", grid)),
         pl.col("price").round_sig_figs(12),
@@ -52,3 +68,4 @@ def _sample(seconds: int, price: str, results: DayResults) -> pl.DataFrame:
         "volume",
         simulated=results.summary.about.simulated,
     )
+    return table, remarks

@@ -12,6 +12,8 @@ def robust_at_trades(tape: Tape, price: RobustPrice) -> Floats:
 
     It is NaN before the opening trade.
     """
+    if price.bar_seconds:
+        return price.log_prices[1:]
     steps = np.searchsorted(price.first_trades, np.arange(len(tape)), side="right") - 1
     log_prices = np.where(steps < 0, np.nan, price.log_prices[steps])
     log_prices[price.first_trades[[0, -1]]] = price.log_prices[[0, -1]]
@@ -19,16 +21,17 @@ def robust_at_trades(tape: Tape, price: RobustPrice) -> Floats:
 
 
 def on_grid(
-    times: Integers, log_prices: Floats, sizes: Floats, grid: Integers
+    times: Integers, log_prices: Floats, sizes: Floats, grid: Integers, opening: float | None = None
 ) -> dict[str, Floats]:
     """The last price at or before each time of the grid, and what happened since the time before.
 
     Before the first trade that has a price there is none. The first return starts from that trade,
-    so the returns add up to the move from the first price to the last.
+    or from the `opening` log price of a first bar, so the returns add up to the day's move.
     """
     counts, first = np.searchsorted(times, grid, side="right"), int(np.isnan(log_prices).argmin())
     levels, has_price = log_prices[np.maximum(counts - 1, first)], counts > first
-    returns = np.diff(levels, prepend=log_prices[first])
+    start = log_prices[first] if opening is None else opening
+    returns = np.diff(np.where(has_price, levels, start), prepend=start)
     returns[1] += returns[0]  # trades at the very open have no interval before them
     returns[0] = np.nan
     return {

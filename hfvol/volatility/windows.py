@@ -13,11 +13,13 @@ import numpy as np
 
 from hfvol.runtime.arrays import Booleans, Floats, Integers, dot
 from hfvol.runtime.clock import SECOND
-from hfvol.volatility.daily.moves import find_moves
+from hfvol.volatility.daily.bars import BarVariation
+from hfvol.volatility.daily.moves import HEADLINE_LEVEL, find_moves
 from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.daily.robust_price import NEIGHBOURS, STEPS_PER_SECOND, robust_price
 from hfvol.volatility.daily.two_lags import NO_VARIANCE, two_lag_variance
 from hfvol.volatility.daily.variation import Variation
+from hfvol.volatility.move_statistic import critical_value
 from hfvol.volatility.tape import Tape
 
 EDGE_TRADES = 128  # before an edge are all that its price looks at
@@ -71,7 +73,7 @@ class Steps:
     log_prices: Floats
     is_news: Booleans  # the return into this step belongs to a large move
     missed: Floats  # the variance of a gradual move that the lags miss, at its last step
-    lags: Lags
+    lags: Lags | None  # None for bars, whose whole variance is in `missed`
 
     @classmethod
     def of_trades(cls, times: Integers, log_prices: Floats, *, are_quotes: bool) -> "Steps":
@@ -98,6 +100,11 @@ class Steps:
         return cls(times[price.first_trades], price.log_prices, is_news, missed, variation.lags)
 
     @classmethod
+    def of_bars(cls, found: BarVariation) -> "Steps":
+        is_news = found.jumps(critical_value(HEADLINE_LEVEL, len(found.returns)))
+        return cls(found.bars.ends, found.bars.closes, is_news, found.variances, None)
+
+    @classmethod
     def joined(cls, days: Sequence["Steps"], start: int, stop: int) -> "Steps":
         """The steps after `start` and up to `stop`, at the lags of the day that has the most."""
         places = [slice(*np.searchsorted(day.times, [start, stop], "right")) for day in days]
@@ -120,12 +127,16 @@ class Steps:
 
     def calm_variance(self) -> tuple[float, float]:
         """That of the steps without large moves, and what noise adds to one return's square."""
+        if self.lags is None:
+            return float(self.missed[1:][~self.is_news[1:]].sum()), 0.0
         returns = np.diff(self.log_prices) * ~self.is_news[1:]
         variance = self._two_lag(returns)
         return variance, max(dot(returns, returns) - variance, 0.0) / len(returns)
 
     def _two_lag(self, returns: Floats) -> float:
         """A few returns take shorter lags, or their variance would be the square of their sum."""
+        if self.lags is None:
+            return 0.0
         lags = self.lags.times(min(1, max(len(returns) / 4, 3) / self.lags.long))
         short = max(lags.short, 1)
         return two_lag_variance(returns, short, max(lags.long, short + 1))

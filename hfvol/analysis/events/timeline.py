@@ -14,11 +14,13 @@ from hfvol.pipeline.running.account import Visit
 from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.running.ticker_days import raw_day
 from hfvol.pipeline.stages.clean import CLEAN, TRADES
+from hfvol.pipeline.stages.day_tables import frame_of
 from hfvol.pipeline.storage.provenance import NotUsable
 from hfvol.remarks import Remark, doubts_in
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import DAY, EPOCH, SECOND, midnight
 from hfvol.settings import UNSTATED, Market, Settings, agrees_with
+from hfvol.taq.bar_cleaning import bars_in_hours
 from hfvol.taq.believed_quotes import midpoints
 from hfvol.taq.best_quotes import best_quotes
 from hfvol.taq.calendar import Session, evening_before, session_of
@@ -27,6 +29,7 @@ from hfvol.taq.left_out import hours_cure, shift_of_hours
 from hfvol.taq.plausibility import impossible_prices, log_price_warnings, require_one_price_level
 from hfvol.taq.raw_rows import RawRows
 from hfvol.volatility.covariance.grid import GridPath, on_grid
+from hfvol.volatility.daily.bars import BAR_PRICES, Bars, BarVariation
 from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.windows import Steps
 
@@ -57,9 +60,12 @@ class DayOfTrades:
     are_quotes: bool
     simulated: bool
     contract: str
+    bars: Bars | None = None
 
     @cached_property
     def steps(self) -> Steps:
+        if self.bars:
+            return Steps.of_bars(BarVariation(self.bars))
         return Steps.of_trades(self.times, self.log_prices, are_quotes=self.are_quotes)
 
     @cached_property
@@ -74,7 +80,8 @@ class DayOfTrades:
         if self.session is None or len(steps) < 3:
             return None
         seconds = self.session.elapsed(steps.times) / SECOND
-        price = RobustPrice(steps.log_prices, np.arange(len(steps)), seconds, np.zeros(0, bool))
+        places, length = np.arange(len(steps)), self.bars.length / SECOND if self.bars else 0
+        price = RobustPrice(steps.log_prices, places, seconds, places < 0, bar_seconds=length)
         return on_grid(price, self.session.seconds)
 
     @cached_property
@@ -110,17 +117,18 @@ class Timeline:
 
     def _read(self, day: date, inputs: DayInputs, visit: Visit) -> DayOfTrades | None:
         settings, raw = self._settings, inputs.raw.get(TRADES.name)
-        rows = _all_hours(raw, day, settings) if raw else self._stored(day, inputs)
+        rows, length = _all_hours(raw, day, settings) if raw else self._stored(day, inputs)
         if rows.is_empty():
             return None
         times, prices = rows["time"].to_numpy(), rows["price"].to_numpy()
-        if settings.clean.check_levels:
+        if settings.clean.check_levels and not length:
             require_one_price_level(rows["price"], raw.separators if raw else ())
         session = session_on(day, settings.market)
         remarks = raw.all_remarks() if raw else [_ONLY_REGULAR_HOURS]
         remarks += log_price_warnings(prices) + impossible_prices(times, prices)
         remarks += _zone_warnings(times, session, raw or RawRows(list))
         visit.remarks = doubts_in(remarks)
+        columns = {name: rows[name].to_numpy() for name in BAR_PRICES if length}
         has_sizes = "size" in rows.columns and rows["size"].null_count() < len(rows)
         return DayOfTrades(
             times,
@@ -130,29 +138,35 @@ class Timeline:
             are_quotes=settings.input.price == "midpoint",
             simulated=inputs.origin.simulated,
             contract=inputs.origin.contract,
+            bars=Bars.of_prices(times, length, columns) if length else None,
         )
 
-    def _stored(self, day: date, inputs: DayInputs) -> pl.DataFrame:
+    def _stored(self, day: date, inputs: DayInputs) -> tuple[pl.DataFrame, int]:
         wanted = UNSTATED | CLEAN.settings_used(self._settings)
         if not agrees_with(UNSTATED | inputs.origin.settings, wanted):
             raise HfvolError(
                 "It is stored with other settings. Give those, or the raw trades with --data."
             )
         try:
-            rows = self._supply.store.day(self.ticker, day).table(CLEAN.name).frame
+            table = self._supply.store.day(self.ticker, day).table(CLEAN.name)
         except NotUsable as error:
             raise HfvolError(f"clean.parquet {error}. Name the raw trades with --data.") from None
-        return rows.with_columns(pl.col("time").dt.replace_time_zone(None).cast(pl.Int64))
+        rows = table.frame.with_columns(pl.col("time").dt.replace_time_zone(None).cast(pl.Int64))
+        return rows, round((table.provenance.notes.get("bar_seconds") or 0) * SECOND)
 
 
-def _all_hours(raw: RawRows, day: date, settings: Settings) -> pl.DataFrame:
+def _all_hours(raw: RawRows, day: date, settings: Settings) -> tuple[pl.DataFrame, int]:
+    """The rows, and the nanoseconds of a bar, or 0."""
     starts = midnight(day) - evening_before(settings.market)
     whole_day = Session(day, settings.market.zone, starts, starts + DAY, utc_offset=0)
+    if raw.are_bars:
+        columns, length, _ = bars_in_hours(raw, whole_day)
+        return frame_of(columns), length
     if settings.input.price == "trades":
-        return clean_all_hours(raw.read(), whole_day, settings.clean)
+        return clean_all_hours(raw.read(), whole_day, settings.clean), 0
     table = best_quotes(raw.pieces(), whole_day).table
     times, bids, asks = (table[name].to_numpy() for name in ("time", "bid", "ask"))
-    return pl.DataFrame({"time": times, "price": midpoints(times, bids, asks)}).drop_nans()
+    return pl.DataFrame({"time": times, "price": midpoints(times, bids, asks)}).drop_nans(), 0
 
 
 def _zone_warnings(times: Integers, session: Session | None, raw: RawRows) -> list[Remark]:

@@ -11,6 +11,7 @@ from hfvol.analysis.events.timeline import DayOfTrades, Timeline, days_between, 
 from hfvol.runtime.clock import DAY, SECOND
 from hfvol.settings import Settings
 from hfvol.taq.calendar import Session, previous_days
+from hfvol.volatility.daily.bars import cuts_a_bar
 from hfvol.volatility.daily.robust_price import HALT_IN_MEAN_GAPS, SHORTEST_HALT
 from hfvol.volatility.daily.two_lags import NO_VARIANCE
 from hfvol.volatility.windows import EDGE_TRADES, Edge, Steps, edge_price, pattern_factor
@@ -20,6 +21,7 @@ _OLDEST_PRICE = 10 * _MINUTE  # or the window's length, if that is more
 _LEAD_IN = 30 * _MINUTE  # gives the usual variance; or the window's length, if that is more
 _LONGER_LEAD_INS = (1, 2, 4, 8)  # are tried in turn, where trades are few
 _ENOUGH_STEPS, _FEWEST_STEPS = 30, 10
+_ENOUGH_BARS, _FEWEST_BARS = 6, 2
 _PATTERN_DAYS = 5  # at most; each has to be read
 _ALL_DAY = 23 * 3600  # seconds; a market that trades so long has no open to speak of
 
@@ -128,6 +130,14 @@ def measure_window(timeline: Timeline, window: Window, *, with_usual: bool = Tru
         steps = Steps.joined([day.steps for day in days], window.start, window.stop)
         found.variance = steps.variance(found.before, found.after)
         found.problems += _halts_within(days, window, steps, found.before)
+    edges = np.array([window.start, window.stop])
+    for bars in (day.bars for day in days if day.bars):
+        if cuts_a_bar(bars.ends, bars.length, edges).any():
+            found.problems.append(
+                f"The window cuts through a bar of {bars.length / SECOND:g} s, so it runs between "
+                "the ends of the bars before its edges."
+            )
+            break
     if with_usual:
         found.usual_variance = _usual_variance(timeline, days, window)
         if found.usual_variance is None and found.log_return is not None:
@@ -144,6 +154,8 @@ def _edge(days: list[DayOfTrades], time: int) -> Edge | None:
     ]
     times = np.concatenate([day.times[own] for day, own in latest])[-EDGE_TRADES:]
     log_prices = np.concatenate([day.log_prices[own] for day, own in latest])[-EDGE_TRADES:]
+    if len(times) and days[-1].bars:  # no close can be outvoted without looking ahead
+        return Edge(float(log_prices[-1]), int(times[-1]))
     return edge_price(times, log_prices) if len(times) else None
 
 
@@ -222,7 +234,8 @@ def _lead_in(days: list[DayOfTrades], window: Window) -> int | None:
         return None
     for multiple in _LONGER_LEAD_INS:
         start = max(window.start - multiple * max(_LEAD_IN, window.length), earliest)
-        if len(Steps.joined([day.steps for day in days], start, window.start)) >= _ENOUGH_STEPS:
+        steps = Steps.joined([day.steps for day in days], start, window.start)
+        if len(steps) >= (_ENOUGH_STEPS if steps.lags else _ENOUGH_BARS):
             break
     return start
 
@@ -240,7 +253,7 @@ def _rate(
     if not days:
         return None
     steps = Steps.joined([day.steps for day in days], start - shift, stop - shift)
-    if len(steps) < _FEWEST_STEPS:
+    if len(steps) < (_FEWEST_STEPS if steps.lags else _FEWEST_BARS):
         return None
     variance, noise = steps.calm_variance()
     spanned = window.open_seconds(int(steps.times[0]) + shift, int(steps.times[-1]) + shift)

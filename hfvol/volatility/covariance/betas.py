@@ -21,6 +21,7 @@ from hfvol.volatility.covariance.pairs import (
     measure_pairs,
     share_seen,
 )
+from hfvol.volatility.covariance.plain import bar_beta
 
 _LONG_LAGS_PER_BLOCK = 8
 _HALT_WEIGHT_SECONDS = 30  # a halt counts as one observation, and so does about this much trading
@@ -34,6 +35,8 @@ def betas_on(market: GridPath, stocks: list[GridPath]) -> tuple[Floats, Floats]:
 
 
 def _beta(market: GridPath, stock: GridPath) -> tuple[float, float]:
+    if stock.bar_seconds or market.bar_seconds:
+        return bar_beta(market, stock)
     stock, market = _while_both_trade(stock, market)
     if len(stock.log_prices) < 3:
         return math.nan, math.nan

@@ -21,6 +21,7 @@ class GridPath:
     staleness: float  # the seconds since its last step, on average
     span: tuple[int, int]  # the places of its first trade and its last
     halts: tuple[tuple[int, int], ...] = ()  # the last place before each, and the first after it
+    bar_seconds: float = 0  # for trades
 
 
 def on_grid(price: RobustPrice, day_seconds: float) -> GridPath:
@@ -36,6 +37,7 @@ def on_grid(price: RobustPrice, day_seconds: float) -> GridPath:
         float((trading**2).sum() / 2 / max(trading.sum(), 1e-9)),
         (int(places[0]), int(places[-1])),
         tuple((int(places[step]), int(places[step + 1])) for step in halts),
+        price.bar_seconds,
     )
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from hfvol.runtime.arrays import Floats
 from hfvol.volatility.covariance.grid import GridPath, Paths
 from hfvol.volatility.covariance.pairs import measure_pairs
+from hfvol.volatility.covariance.plain import bar_correlations
 
 _STOCKS_AT_ONCE = 500  # bounds the memory
 _LEAST_EIGENVALUE = 1e-3
@@ -28,6 +29,14 @@ _LOADING_ROUNDS = 40
 
 def pair_correlations(stocks: Sequence[GridPath]) -> tuple[Floats, Floats]:
     """Each pair's correlation, or NaN, and its sampling variance were the correlation 0."""
+    has_bars = any(stock.bar_seconds for stock in stocks)
+    correlations, sampling = (bar_correlations if has_bars else _of_trades)(stocks)
+    correlations = (correlations + correlations.T) / 2
+    np.fill_diagonal(correlations, 1)
+    return correlations, sampling
+
+
+def _of_trades(stocks: Sequence[GridPath]) -> tuple[Floats, Floats]:
     correlations, sampling = np.empty((2, len(stocks), len(stocks)))
     blocks = [
         slice(start, start + _STOCKS_AT_ONCE) for start in range(0, len(stocks), _STOCKS_AT_ONCE)
@@ -38,8 +47,6 @@ def pair_correlations(stocks: Sequence[GridPath]) -> tuple[Floats, Floats]:
             pairs = measure_pairs(some, some if columns == rows else Paths(stocks[columns]))
             for whole, part in ((correlations, pairs.correlation), (sampling, pairs.sampling)):
                 whole[rows, columns], whole[columns, rows] = part, part.T
-    correlations = (correlations + correlations.T) / 2
-    np.fill_diagonal(correlations, 1)
     return correlations, sampling
 
 

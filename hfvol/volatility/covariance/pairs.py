@@ -19,6 +19,7 @@ import numpy as np
 from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.kernels import kernel
 from hfvol.volatility.covariance.grid import GRID_SECONDS, GridPath, Paths
+from hfvol.volatility.covariance.plain import bar_correlations, bar_returns
 
 SHORT_LAGS = np.array([2, 4, 6, 10, 20, 30, 60, 120, 240])  # in seconds
 LONG_PER_SHORT = 3
@@ -32,6 +33,7 @@ _LONGEST_TRIED = 60  # seconds, beyond the least that a pair needs
 _FEWEST_SHORT_LAGS = 15  # in the time when both trade; with fewer there is no estimate
 _LAGS_FOR_A_TEST = 60  # likewise, for a lag to be tried beyond the least that a pair needs
 _STOCKS_IN_THE_CACHE = 16
+_BARS = (1, 2, 3)  # the lags that are shown for bars, in their usual returns
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,10 @@ def correlation_by_lag(stocks: Sequence[GridPath]) -> tuple[Integers, Floats]:
 
     It comes from the variance of the stocks' sum, so no matrix is formed, and halts are ignored.
     """
+    if any(stock.bar_seconds for stock in stocks):
+        others = ~np.eye(len(stocks), dtype=bool)
+        means = [np.nan_to_num(bar_correlations(stocks, bars)[0][others]).mean() for bars in _BARS]
+        return bar_returns(stocks)[2] * np.array(_BARS), np.array(means)
     seconds = GRID_SECONDS * (len(stocks[0].log_prices) - 1)
     lags = SHORT_LAGS[: max(1, np.searchsorted(SHORT_LAGS, seconds / _LAGS_FOR_A_TEST))]
     long_sums, short_sums = [np.zeros(1)] * len(lags), [np.zeros(1)] * len(lags)
