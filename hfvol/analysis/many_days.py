@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -47,8 +46,8 @@ class Sketch:
 
 def sketch_days(
     job: Job, choice: Choice, *, thin: Thinning, fit_offset: bool = False
-) -> dict[str, list[Sketch]]:
-    """By ticker, a sketch of each day that can be run."""
+) -> tuple[dict[str, list[Sketch]], list[Summary]]:
+    """By ticker, a sketch of each day of trades that can be run; and every day's summary."""
     settings = job.settings
     with open_days(job, choice, EVERY_STAGE) as ticker_days:
         for ticker, days in ticker_days.present.items():
@@ -56,9 +55,14 @@ def sketch_days(
                 spot = replace(settings.spot, offset=offset)
                 ticker_days.own_settings[ticker] = replace(settings, spot=spot)
         by_ticker: dict[str, list[Sketch]] = {ticker: [] for ticker in ticker_days.present}
-        for _, ticker, day_sketch in ticker_days.each(partial(sketch, thin=thin)):
-            by_ticker[ticker].append(day_sketch)
-    return {ticker: sketches for ticker, sketches in by_ticker.items() if sketches}
+        summaries = []
+        for _, ticker, (summary, drawn) in ticker_days.each(
+            lambda day: (day.summary, [] if day.summary.bar_seconds else [sketch(day, thin)])
+        ):
+            by_ticker[ticker] += drawn
+            summaries.append(summary)
+    summaries.sort(key=lambda summary: summary.about.ticker)
+    return {ticker: sketches for ticker, sketches in by_ticker.items() if sketches}, summaries
 
 
 def sketch(day: DayResults, thin: Thinning) -> Sketch:

@@ -19,7 +19,7 @@ from hfvol.pipeline.stages import EVERY_STAGE
 from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.report.figures.thinning import extremes
 from hfvol.report.page import write_page
-from hfvol.report.reports import day_report, range_page
+from hfvol.report.reports import bars_page, day_report, range_page
 from hfvol.taq.tickers import folder_name
 
 _MOST_LEFT_OUT = 20  # ticker-days that a page names
@@ -51,14 +51,22 @@ def save_range_report(
     job: Job, choice: Choice, exports: Collection[str], *, published: bool, fit_offset: bool
 ) -> Path:
     thin, account = partial(extremes, buckets=200), job.account
-    by_ticker = sketch_days(job, choice, thin=thin, fit_offset=fit_offset)
+    by_ticker, summaries = sketch_days(job, choice, thin=thin, fit_offset=fit_offset)
     job.progress("drawing the report")
     warnings = in_sentences(account.left_out)[:_MOST_LEFT_OUT] + account.warnings_but_failures
-    page, tables = range_page(by_ticker, warnings, published=published)
-    days = [sketch.session.day for sketches in by_ticker.values() for sketch in sketches]
-    subject = f"{len(by_ticker)}-tickers-{fingerprint_of(sorted(by_ticker))[:6]}"
-    if len(by_ticker) == 1:
-        subject = folder_name(*by_ticker)
+    if not any(summary.bar_seconds for summary in summaries):
+        page, tables = range_page(by_ticker, warnings, published=published)
+    elif published or fit_offset:
+        raise HfvolError("--published and --fit-offset need single trades, and these are bars.")
+    else:
+        page, tables = bars_page(summaries, warnings)
+    days, tickers = (
+        [day.about.day for day in summaries],
+        sorted({day.about.ticker for day in summaries}),
+    )
+    subject = f"{len(tickers)}-tickers-{fingerprint_of(tickers)[:6]}"
+    if len(tickers) == 1:
+        subject = folder_name(*tickers)
     name = f"reports/{subject}_{min(days)}_{max(days)}"
     in_folder = {f"/{table}": rows for table, rows in tables.items()}
     report = partial(write_page, page, exports=exports)

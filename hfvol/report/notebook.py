@@ -30,10 +30,15 @@ def day_figures(day: DayResults, names: Collection[str]) -> list["Figure"]:
     import matplotlib.pyplot as plt
 
     from hfvol.analysis.diagnostics import Diagnostics
+    from hfvol.report.figures.bars import bar_picture
     from hfvol.report.figures.day import day_pictures
 
     terms = Terms.of(day.settings)
-    pictures = {picture.name: picture.in_terms(terms) for picture in day_pictures(Diagnostics(day))}
+    if day.summary.bar_seconds:
+        drawn = [bar_picture(day.tables(["clean", "jumps"]))]
+    else:
+        drawn = day_pictures(Diagnostics(day))
+    pictures = {picture.name: picture.in_terms(terms) for picture in drawn}
     if unknown := set(names) - pictures.keys():
         raise UsageError(f"There is no figure {min(unknown)!r}, only {', '.join(pictures)}.")
     return [

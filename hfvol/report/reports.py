@@ -1,6 +1,7 @@
 """What goes on the page of a day, of a range of days, and of several tickers."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,12 @@ from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.many_days import Sketch
 from hfvol.analysis.market.overview import SPREADS
 from hfvol.pipeline.results.day_results import DayResults
+from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.stages.clean import CLEAN
 from hfvol.pipeline.stages.price_filters import HUBER
 from hfvol.remarks import labelled
 from hfvol.report.exhibits import Exhibit
+from hfvol.report.figures.bars import bar_picture
 from hfvol.report.figures.comparisons import comparison_pictures
 from hfvol.report.figures.covariances import covariance_pictures, heat_map_order
 from hfvol.report.figures.daily import daily_picture
@@ -79,22 +82,18 @@ _DAY_TABLES = {
 def day_report(
     day: DayResults, exports: Collection[str] = (), comparisons: Comparisons | None = None
 ) -> Path:
-    diagnosed, summary = Diagnostics(day), day.summary
-    tables = diagnosed.save()
-    signature = day.frame("signature").pivot("filter", index="lag", values="volatility")
-    exhibits = [Exhibit("signature", "Signature", "Annualised volatility in percent.", signature)]
-    as_volatilities = classical_volatilities(summary)
+    summary, terms = day.summary, Terms.of(day.settings)
     as_variances = (
         day.frame("classical")
         .unpivot(index="price", variable_name="measure")
         .pivot("price", index="measure")
     )
-    exhibits += [
+    exhibits = [
         Exhibit(
             "classical_volatilities",
             "Classical measures",
             "Annualised volatility in percent.",
-            as_volatilities,
+            classical_volatilities(summary),
         ),
         Exhibit(
             "classical",
@@ -104,27 +103,81 @@ def day_report(
             ".4g",
         ),
     ]
-    terms = Terms.of(day.settings)
-    if tables["outliers_by_venue"]["exchange"].is_null().all():
-        tables = {name: table for name, table in tables.items() if name != "outliers_by_venue"}
-    exhibits += [
-        Exhibit(name, *words, terms.in_units(tables[name], diagnosed.per_cent))
-        for name, words in _DAY_TABLES.items()
-        if name in tables
-    ]
+    if summary.bar_seconds:
+        pictures = [bar_picture(day.tables(["clean", "jumps"]))]
+        exhibits[1] = replace(
+            exhibits[1], table=as_variances.drop_nulls().rename({"trades": "closes"})
+        )
+    else:
+        diagnosed = Diagnostics(day)
+        pictures = day_pictures(diagnosed) + (
+            comparison_pictures(comparisons) if comparisons else []
+        )
+        exhibits = _with_the_papers_tables(exhibits, diagnosed, terms)
     page = Page(
         label=day.label,
         answer=f"Volatility {headline_text(summary)}",
         warnings=summary.warnings,
         facts=day_facts(summary),
-        pictures=day_pictures(diagnosed)
-        + (comparison_pictures(comparisons) if comparisons else []),
+        pictures=pictures,
         exhibits=exhibits,
         settings=summary.about.settings,
         notes=summary.notes,
     )
     assert day.folder
     return write_page(page.in_terms(terms), day.folder, exports)
+
+
+def _with_the_papers_tables(
+    classical: list[Exhibit], diagnosed: Diagnostics, terms: Terms
+) -> list[Exhibit]:
+    tables = diagnosed.save()
+    signature = diagnosed.day.frame("signature").pivot("filter", index="lag", values="volatility")
+    if tables["outliers_by_venue"]["exchange"].is_null().all():
+        tables = {name: table for name, table in tables.items() if name != "outliers_by_venue"}
+    return [
+        Exhibit("signature", "Signature", "Annualised volatility in percent.", signature),
+        *classical,
+        *(
+            Exhibit(name, *words, terms.in_units(tables[name], diagnosed.per_cent))
+            for name, words in _DAY_TABLES.items()
+            if name in tables
+        ),
+    ]
+
+
+def bars_page(
+    summaries: list[Summary], warnings: list[str]
+) -> tuple[Page, dict[str, pl.DataFrame]]:
+    """For a range with days of bars, which lack the paper's statistics."""
+    days = _by_day(summaries).insert_column(
+        0, pl.Series("ticker", [day.about.ticker for day in summaries])
+    )
+    days = days.drop("history_days", "outliers_percent")
+    pooled = (pl.col("volatility") ** 2).mean().sqrt()
+    tickers = days.group_by("ticker", maintain_order=True).agg(
+        pl.len().alias("days"), pooled, pl.col("jumps").sum()
+    )
+    subject, answer = f"{len(tickers)} tickers", f"{len(days):,} ticker-days"
+    leading = Exhibit(
+        "tickers", "By ticker", "Annualised volatility in percent, pooled over the days.", tickers
+    )
+    if len(tickers) == 1:
+        subject, leading = tickers["ticker"][0], Exhibit("days", "By day", "", days.drop("ticker"))
+        answer = f"Volatility {tickers['volatility'][0]:.2f}% annualised over {len(days)} days"
+    label = f"{subject}, {min(days['day'])} to {max(days['day'])}"
+    page = Page(
+        label=labelled(label, any(day.about.simulated for day in summaries)),
+        answer=answer,
+        warnings=warnings,
+        facts={},
+        pictures=[daily_picture(summaries)],
+        exhibits=[],
+        settings=summaries[0].about.settings,
+        leading=leading,
+        notes=["The paper's statistics need single trades, and the days include bars."],
+    )
+    return page, {leading.name: leading.table}
 
 
 def range_page(
@@ -150,7 +203,7 @@ def range_page(
         pooled = (pl.Series([day.summary.headline.volatility for day in sketches]) ** 2).mean()
         answer = f"Volatility {pooled**0.5:.2f}% annualised over {len(sketches)} days"  # type: ignore[operator]
         leading, pictures = (
-            Exhibit("days", "By day", "", _by_day(sketches)),
+            Exhibit("days", "By day", "", _by_day([day.summary for day in sketches])),
             range_pictures(sketches),
         )
         checks = many_days.tail_check_ranges(sketches)
@@ -175,7 +228,7 @@ def range_page(
         answer=answer,
         warnings=warnings,
         facts={},
-        pictures=[daily_picture(by_ticker), *pictures],
+        pictures=[daily_picture([day.summary for day in sketches]), *pictures],
         exhibits=exhibits,
         settings=sketches[0].summary.about.settings,
         leading=leading,
@@ -251,7 +304,7 @@ def forecast_report(
     return write_page(page, folder)
 
 
-def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
+def _by_day(summaries: list[Summary]) -> pl.DataFrame:
     rows = [
         {
             "day": str(summary.about.day),
@@ -260,10 +313,12 @@ def _by_day(sketches: list[Sketch]) -> pl.DataFrame:
             "volatility_lag": summary.headline.volatility_lag,
             "trades": summary.part(CLEAN).trades,
             "history_days": summary.about.history_days,
-            "outliers_percent": 100 * summary.part(HUBER).outlier_share,
+            "outliers_percent": None
+            if summary.bar_seconds
+            else 100 * summary.part(HUBER).outlier_share,
             "jumps": summary.record.get("jumps"),
             **{name: summary.record[name] for name in SPREADS if summary.record.get(name)},
         }
-        for summary in (day.summary for day in sketches)
+        for summary in summaries
     ]
     return pl.DataFrame(rows, infer_schema_length=None)

@@ -7,22 +7,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from hfvol.analysis.many_days import Sketch
 from hfvol.analysis.market.overview import by_day, spreads_in
+from hfvol.pipeline.results.summary import Summary
 from hfvol.report.figures import style
 from hfvol.report.figures.style import BLUE, GREY, ORANGE, RED, Picture
 
 
-def daily_picture(by_ticker: dict[str, list[Sketch]]) -> Picture:
+def daily_picture(days: list[Summary]) -> Picture:
     rows = [
-        {"ticker": ticker, "day": day.session.day, **day.summary.panel_columns()}
-        for ticker, days in by_ticker.items()
-        for day in days
+        {"ticker": day.about.ticker, "day": day.about.day, **day.panel_columns()} for day in days
     ]
     table = pl.DataFrame(rows, infer_schema_length=None).with_columns(
         place=pl.col("day").rank("dense") - 1
     )
-    caption = "Each ticker's, and their median." if len(by_ticker) > 1 else "With its 95% interval."
+    caption = (
+        "Each ticker's, and their median."
+        if table["ticker"].n_unique() > 1
+        else "With its 95% interval."
+    )
     height = 5.4 if spreads_in(table) else 3.6
     return Picture("daily_volatility", "Daily volatility", caption, partial(_draw, table), height)
 
