@@ -40,8 +40,8 @@ _DAYS_PER_YEAR = {"24/7": 365, "all": 365, "24/5": 260}  # by market.exchange or
 SPOT_LAGS = (1, 2, 5, 10, 20, 30, 60, 120, 300)  # in seconds; spot.lag="auto" is one of them
 
 
-class Section(msgspec.Struct, frozen=True):
-    pass
+class Section(msgspec.Struct, frozen=True, cache_hash=True):
+    """Settings are the key of many caches, which every day asks."""
 
 
 class Input(Section, frozen=True):

@@ -97,7 +97,7 @@ def counted_settings(stored: dict[str, Any]) -> dict[str, Any]:
     defaults = settings_of_all_stages(load_settings())
     return {
         name: value
-        for name, value in (defaults | stored).items()
+        for name, value in {**defaults, **stored}.items()
         if not (name in _LATER_SETTINGS and value == defaults[name])
     }
 

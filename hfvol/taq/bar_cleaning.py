@@ -1,14 +1,15 @@
 """The cleaning rules for bars. A clean bar's time is its end, when its close became known."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
-import polars as pl
+from numpy.typing import NDArray
 
 from hfvol.remarks import Remark
-from hfvol.runtime.arrays import Floats, Integers
+from hfvol.runtime.arrays import Integers
 from hfvol.runtime.clock import DAY, SECOND
 from hfvol.taq.bar_stamps import BAR_ENDS, bar_length
 from hfvol.taq.calendar import Session
-from hfvol.taq.cleaning import CleanDay
 from hfvol.taq.left_out import hours_cure
 from hfvol.taq.plausibility import UnusableDay, impossible_prices, log_price_warnings, time_of_day
 from hfvol.taq.raw_rows import RawRows
@@ -20,11 +21,15 @@ _LONG_GAP = 1800 * SECOND
 _PRICES = ("open", "high", "low")
 
 
-def bars_in_hours(raw: RawRows, session: Session) -> tuple[dict[str, Floats], int, dict[str, int]]:
-    """The columns of the bars that pass the rules, their length, and what each rule drops.
+class CleanBars(NamedTuple):
+    """Where closes alone are known, `open` is NaN but for a close at the very start of the day."""
 
-    Where closes alone are known, `open` is NaN but for a close at the very start of the day.
-    """
+    columns: dict[str, NDArray[Any]]  # time on the wall clock, price, size, open, high and low
+    length: int  # in nanoseconds
+    dropped: dict[str, int]  # rows, by the first rule that dropped them
+
+
+def bars_in_hours(raw: RawRows, session: Session) -> CleanBars:
     rows = {column.name: column.to_numpy() for column in raw.read().get_columns()}
     if (np.diff(rows["time"]) < 0).any():
         order = np.argsort(rows["time"], kind="stable")
@@ -51,12 +56,13 @@ def bars_in_hours(raw: RawRows, session: Session) -> tuple[dict[str, Floats], in
     columns = {"time": np.minimum(ends, session.close), "price": closes, "size": sizes}
     prices = zip(_PRICES, (opens, highs, lows), strict=True)
     columns |= {name: np.where(values > 0, values, np.nan) for name, values in prices}
-    return {name: column[kept] for name, column in columns.items()}, length, dropped
+    return CleanBars({name: column[kept] for name, column in columns.items()}, length, dropped)
 
 
-def clean_bars(raw: RawRows, session: Session) -> CleanDay:
-    bars, length, dropped = bars_in_hours(raw, session)
-    ends, closes = bars["time"].astype(np.int64, copy=False), bars["price"]
+def clean_bars(raw: RawRows, session: Session) -> tuple[CleanBars, list[Remark]]:
+    """For the day's own hours, with its warnings. A day that cannot be measured is refused."""
+    bars = bars_in_hours(raw, session)
+    ends, closes, dropped = bars.columns["time"], bars.columns["price"], bars.dropped
     cure = hours_cure(raw, 0, session) if dropped["hours"] > len(ends) / 5 else ""
     if len(ends) < _FEWEST_BARS:
         reasons = ", ".join(f"{count:,} for {rule}" for rule, count in dropped.items() if count)
@@ -66,16 +72,12 @@ def clean_bars(raw: RawRows, session: Session) -> CleanDay:
         )
     if closes.min() == closes.max():
         raise UnusableDay(f"the close is constant at {closes[0]:g}. Check the price column.")
-    remarks = _coverage_warnings(ends, length, session, cure)
+    remarks = _coverage_warnings(ends, bars.length, session, cure)
     if dropped["repeated"]:
         text = f"{dropped['repeated']:,} bars have the time of a later row, and are left out."
         remarks.append(Remark("repeated_bars", text, dropped["repeated"] < len(ends) / 10))
     remarks += log_price_warnings(closes) + impossible_prices(ends, closes)
-    table = pl.DataFrame(
-        [pl.Series(name, column, nan_to_null=True) for name, column in bars.items()]
-    )
-    table.replace_column(0, session.in_zone(table["time"]))
-    return CleanDay(table, dropped, False, False, remarks, length / SECOND)
+    return bars, remarks
 
 
 def _coverage_warnings(ends: Integers, length: int, session: Session, cure: str) -> list[Remark]:

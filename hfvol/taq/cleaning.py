@@ -37,7 +37,6 @@ class CleanDay:
     opening_auction: bool
     closing_auction: bool
     remarks: list[Remark]
-    bar_seconds: float | None = None
 
 
 def clean_trades(

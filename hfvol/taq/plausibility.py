@@ -107,8 +107,10 @@ def _is_on_a_grid(values: Floats, ticks: int) -> bool:
     """Whether most values are, and at so many of its points that it is no chance."""
     points = np.round(values * ticks)
     is_on = np.abs(values * ticks - points) < 0.02
-    enough = min(8, len(np.unique(values)))
-    return bool(is_on.mean() > 0.5) and len(np.unique(points[is_on])) >= max(enough, 5)
+    if 2 * np.count_nonzero(is_on) <= len(values):
+        return False
+    on_grid = len(set(points[is_on].tolist()))
+    return on_grid >= 8 or on_grid >= max(len(set(values.tolist())), 5)
 
 
 def impossible_prices(times: Integers, prices: Floats) -> list[Remark]:

@@ -10,6 +10,7 @@ from hfvol.tables.values.clocks import Clock
 from hfvol.taq.bar_stamps import BAR_ENDS, BAR_STARTS
 
 Piece = Callable[[], pl.DataFrame]
+FEW_ROWS = 5000  # on such a day, a thread or a task of its own costs more than it saves
 # These warnings can be cured without changing a row, so they are not stored with the cleaned rows.
 ABOUT_THE_FILES = ("brokers_clock", "unused_zone", "other_clock", "other_ticker")
 
@@ -20,6 +21,7 @@ class RawRows:
 
     pieces: Callable[[], list[Piece]]
     digest: str = ""  # equal for equal rows, in any layout; several files' are joined by +
+    rows: int = 0  # if they have been counted
     simulated: bool = False
     unreadable: int = 0  # rows
     unselected: int = 0  # rows of another kind, or that input.select leaves out
@@ -37,6 +39,8 @@ class RawRows:
     def read(self) -> pl.DataFrame:
         """All the rows at once."""
         frames = [load() for load in self.pieces()]
+        if len(frames) == 1:
+            return frames[0].rechunk()
         empty = pl.DataFrame(schema={"time": pl.Int64, "price": pl.Float64})
         return pl.concat(frames, how="diagonal") if frames else empty
 

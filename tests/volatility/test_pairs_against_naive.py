@@ -152,7 +152,9 @@ def test_the_grid_has_the_latest_price_and_knows_how_stale_that_is():
     seconds = np.array([3.0, 4, 4.5, 11, 330, 331.5, 338, 338.2, 345])
     log_prices = 4 + np.array([0, 3, -2, 5, 40, 38, 45, 41, 47]) / 1024
     halts = np.isin(np.arange(8), [3, 6])  # the second is a lunch break, and takes no time
-    path = on_grid(SimpleNamespace(seconds=seconds, log_prices=log_prices, halts=halts), 350)
+    path = on_grid(
+        SimpleNamespace(seconds=seconds, log_prices=log_prices, halts=halts, bar_seconds=0), 350
+    )
     latest = [max([0, *np.flatnonzero(seconds <= time)]) for time in range(0, 351, 2)]
     np.testing.assert_array_equal(path.log_prices, log_prices[latest] - 4)
     assert (path.span, path.halts) == ((2, 173), ((6, 165),))

@@ -28,7 +28,7 @@ def test_the_returns_start_from_the_first_trade(times, prices, growth, trades, v
 
 def test_each_trade_has_its_steps_price_between_the_robust_open_and_close():
     price = SimpleNamespace(
-        first_trades=np.array([1, 1, 3, 6]), log_prices=np.array([10.0, 20, 30, 40])
+        bar_seconds=0, first_trades=np.array([1, 1, 3, 6]), log_prices=np.array([10.0, 20, 30, 40])
     )
     found = robust_at_trades(tape_of(range(7), range(7)), price)
     np.testing.assert_equal(found, [np.nan, 10, 20, 30, 30, 30, 40])

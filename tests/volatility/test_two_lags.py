@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hfvol.volatility.daily import two_lags
-from hfvol.volatility.daily.robust_price import _running_median
+from hfvol.volatility.daily.running_median import running_median
 from hfvol.volatility.daily.two_lags import choose_lags, two_lag_variance
 
 
@@ -61,4 +61,4 @@ def test_the_running_median_is_that_of_each_sorted_window(count):
     reach = min(14, (count - 1) // 2)
     centres = np.clip(np.arange(count), reach, count - 1 - reach)
     expected = [np.median(prices[centre - reach : centre + reach + 1]) for centre in centres]
-    assert _running_median(prices).tolist() == expected
+    assert running_median(prices, 14).tolist() == expected

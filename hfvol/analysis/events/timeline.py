@@ -127,7 +127,8 @@ class Timeline:
         remarks = raw.all_remarks() if raw else [_ONLY_REGULAR_HOURS]
         remarks += log_price_warnings(prices) + impossible_prices(times, prices)
         remarks += _zone_warnings(times, session, raw or RawRows(list))
-        visit.remarks = doubts_in(remarks)
+        guesses = [remark for remark in remarks if remark.kind == "bar_stamp_guessed"]
+        visit.remarks = doubts_in(remarks) + guesses
         columns = {name: rows[name].to_numpy() for name in BAR_PRICES if length}
         has_sizes = "size" in rows.columns and rows["size"].null_count() < len(rows)
         return DayOfTrades(

@@ -65,6 +65,7 @@ def rows_in_hand(
     unselected = len(rows) - len(of_day)
     raw = RawRows(
         lambda: [of_day.clone],
+        rows=len(of_day),
         unreadable=unreadable,
         unselected=unselected,
         remarks=tuple(remarks),
@@ -109,6 +110,7 @@ def _from_frame(frame: Any, day: date | None, settings: Settings) -> tuple[str, 
     )
     raw = RawRows(
         lambda: [of_day.clone],
+        rows=len(of_day),
         simulated="simulated" in rows.columns and bool(of_day["simulated"].any()),
         unreadable=int(problems["rows"].sum()),
         unselected=sum(sum(part.unselected.values()) for part in parts) + len(rows) - len(of_day),

@@ -35,5 +35,5 @@ def with_todays_notes(table: Table) -> Table:
     if stage == "classical" and "classical" not in notes:
         notes["classical"] = {row.pop("price"): row for row in table.frame.to_dicts()}
     if stage == "clean" and "volume" not in notes:  # up to 0.4.0
-        notes["volume"] = volume_of(table.frame)
+        notes["volume"] = volume_of(table.frame["size"].to_numpy())
     return Table(msgspec.structs.replace(table.provenance, notes=notes), table.load)

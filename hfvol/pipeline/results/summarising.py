@@ -68,7 +68,7 @@ def summarise(
     """`history` is None if no stage has read the earlier days."""
     parts = {name: parts[name] for name in in_order(parts)}
     earlier, simulated = history or HistoryPart(), origin.simulated
-    settings = settings_of_all_stages(tables.settings)
+    settings = dict(settings_of_all_stages(tables.settings))
     record: dict[str, Any] = dict.fromkeys(("ticker", "day", "simulated"))  # these come first
     for part in parts.values():
         record |= part.values

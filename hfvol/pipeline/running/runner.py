@@ -31,6 +31,7 @@ from hfvol.runtime.progress import Progress, silent
 from hfvol.runtime.threads import side_thread
 from hfvol.taq.calendar import previous_days
 from hfvol.taq.plausibility import UnusableDay
+from hfvol.taq.raw_rows import FEW_ROWS
 
 
 class Runner:
@@ -248,7 +249,8 @@ class Runner:
         pending = {stage.name: stage for stage in plan}
         inputs = {name: stage.stages_used(settings) for name, stage in STAGES.items()}
         ends = pending.keys() - {name for names in inputs.values() for name in names}
-        has_side_work = self.store.is_lasting or len(ends) > 1
+        is_small = any(0 < raw.rows < FEW_ROWS for raw in freshness.inputs.raw.values())
+        has_side_work = not is_small and (freshness.store.folder is not None or len(ends) > 1)
         with side_thread(is_worth_it=has_side_work) as in_background:
             while pending:
                 ready = [
@@ -279,7 +281,7 @@ class Runner:
         provenance = msgspec.structs.replace(recipe, notes=notes)
         for table, frame in zip(stage.tables, (output.frame, output.for_later_days), strict=False):
             assert frame is not None
-            tables.tables[table.name] = Table(provenance, frame.clone)
+            tables.tables[table.name] = Table(provenance, frame if callable(frame) else frame.clone)
         self.timings[tables.day, stage.name] = time.perf_counter() - started
 
     def _from_raw(self, stage: Stage[Any], tables: DayTables, kind: str) -> Output[Any]:

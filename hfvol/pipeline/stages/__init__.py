@@ -6,6 +6,7 @@ none of them, and a day that is up to date loads no numba.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from hfvol.errors import UsageError
@@ -71,9 +72,11 @@ def stages_on_history(settings: Settings) -> list[str]:
     return with_dependents((stage.name for stage in STAGES.values() if stage.earlier), settings)
 
 
-def stages_on_ticks(settings: Settings) -> list[str]:
+@lru_cache(maxsize=64)
+def stages_on_ticks(settings: Settings) -> frozenset[str]:
     """Those that a day of bars goes without."""
-    return with_dependents((stage.name for stage in _IN_ORDER if not stage.takes_bars), settings)
+    own = (stage.name for stage in _IN_ORDER if not stage.takes_bars)
+    return frozenset(with_dependents(own, settings))
 
 
 def stages_on(kind: Raw, settings: Settings) -> list[str]:
@@ -95,12 +98,14 @@ def optional_kinds(name: str, settings: Settings) -> list[Raw]:
     return [kind for kind in kinds_of_input(with_inputs([name], settings)) if kind != TRADES]
 
 
+@lru_cache(maxsize=64)
 def kind_of_prices(settings: Settings) -> Raw:
     """The input that is cleaned and measured: the trades, or what stands in for them."""
     return next(kind for kind in kinds_of_input() if kind.price == settings.input.price)
 
 
-def settings_of_all_stages(settings: Settings) -> dict[str, Any]:
+@lru_cache(maxsize=64)
+def settings_of_all_stages(settings: Settings) -> Mapping[str, Any]:
     return {
         name: value for stage in _IN_ORDER for name, value in stage.settings_used(settings).items()
     }

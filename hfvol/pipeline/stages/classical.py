@@ -43,9 +43,11 @@ def _classical(day: DayTables) -> Output[ClassicalNotes]:
         for measure in ("rk_parzen", "tsrv", "prv")
         if row[measure] <= 0
     ]
-    frame = frame_of_rows(rows)
-    by_price = {row.pop("price"): row for row in frame.to_dicts()}
-    return Output(frame, ClassicalNotes(by_price, remarks=warnings))
+    by_price = {
+        row["price"]: {name: row[name] if row[name] == row[name] else None for name in _MEASURES}
+        for row in rows
+    }
+    return Output(lambda: frame_of_rows(rows), ClassicalNotes(by_price, remarks=warnings))
 
 
 CLASSICAL = Stage(

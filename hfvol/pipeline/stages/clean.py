@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
+
+from msgspec import structs
 
 from hfvol.pipeline.estimator_loading import load_numba
 from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Raw, Stage, columns
 from hfvol.remarks import Remark, note
+from hfvol.runtime.clock import SECOND
 
 if TYPE_CHECKING:
     import polars as pl
 
     from hfvol.pipeline.stages.day_tables import DayTables
+    from hfvol.runtime.arrays import Floats
     from hfvol.settings import Settings
     from hfvol.taq.cleaning import CleanDay
     from hfvol.taq.raw_rows import RawRows
@@ -56,37 +61,64 @@ class CleanNotes(Notes, frozen=True):
 
 
 def _clean(day: DayTables) -> Output[CleanNotes]:
-    from hfvol.taq.bar_cleaning import clean_bars
     from hfvol.taq.cleaning import clean_trades
-    from hfvol.taq.raw_rows import ABOUT_THE_FILES
 
     raw = day.raw["trades"]
     if raw.are_bars:
-        cleaned = clean_bars(raw, day.session)
-        cleaned.remarks.append(_BARS)
-    elif day.settings.input.price == "midpoint":
+        return _clean_bars(day, raw)
+    if day.settings.input.price == "midpoint":
         cleaned = _midpoints_as_trades(day)
     else:
         cleaned = clean_trades(raw.read(), day.session, day.settings.clean, raw)
+    prices, sizes = (cleaned.trades[name].to_numpy() for name in ("price", "size"))
+    notes = _notes(day, prices, sizes, cleaned.dropped, cleaned.remarks)
+    auctions = {
+        "opening_auction": cleaned.opening_auction,
+        "closing_auction": cleaned.closing_auction,
+    }
+    return Output(cleaned.trades, structs.replace(notes, **auctions))
+
+
+def _clean_bars(day: DayTables, raw: RawRows) -> Output[CleanNotes]:
+    from hfvol.pipeline.stages.day_tables import frame_of
+    from hfvol.taq.bar_cleaning import clean_bars
+
+    session = day.session
+    (columns, length, dropped), remarks = clean_bars(raw, session)
+    day.hold_cleaned(columns)
+    notes = _notes(day, columns["price"], columns["size"], dropped, [*remarks, _BARS])
+    opening = notes.open if math.isnan(columns["open"][0]) else float(columns["open"][0])
+
+    def table() -> pl.DataFrame:
+        frame = frame_of(columns)
+        return frame.replace_column(0, session.in_zone(frame["time"]))
+
+    return Output(table, structs.replace(notes, open=opening, bar_seconds=length / SECOND))
+
+
+def _notes(
+    day: DayTables, prices: Floats, sizes: Floats, dropped: dict[str, int], remarks: list[Remark]
+) -> CleanNotes:
+    from hfvol.taq.raw_rows import ABOUT_THE_FILES
+
+    raw = day.raw["trades"]
     unselected = {"unselected": raw.unselected} if raw.unselected else {}
     own = [remark for remark in raw.all_remarks() if remark.kind not in ABOUT_THE_FILES]
-    notes = CleanNotes(
-        trades=len(cleaned.trades),
-        open=(raw.are_bars and cleaned.trades["open"][0]) or cleaned.trades["price"][0],
-        close=cleaned.trades["price"][-1],
-        dropped={"unreadable": raw.unreadable, **unselected, **cleaned.dropped},
-        volume=volume_of(cleaned.trades),
-        bar_seconds=cleaned.bar_seconds,
-        opening_auction=cleaned.opening_auction,
-        closing_auction=cleaned.closing_auction,
-        remarks=own + cleaned.remarks + _selection_notes(raw, cleaned, day.settings),
+    return CleanNotes(
+        trades=len(prices),
+        open=float(prices[0]),
+        close=float(prices[-1]),
+        dropped={"unreadable": raw.unreadable, **unselected, **dropped},
+        volume=volume_of(sizes),
+        remarks=own
+        + remarks
+        + _selection_notes(raw, len(prices) + sum(dropped.values()), day.settings),
     )
-    return Output(cleaned.trades, notes)
 
 
-def volume_of(trades: pl.DataFrame) -> float | None:
-    sizes = trades["size"].drop_nulls() if trades["size"].has_nulls() else trades["size"]
-    return float(sizes.to_numpy().sum()) if len(sizes) else None
+def volume_of(sizes: Floats) -> float | None:
+    known = sizes[sizes == sizes]
+    return float(known.sum()) if len(known) else None
 
 
 def _midpoints_as_trades(day: DayTables) -> CleanDay:
@@ -122,11 +154,11 @@ def _midpoints_as_trades(day: DayTables) -> CleanDay:
     return replace(cleaned, remarks=remarks)
 
 
-def _selection_notes(raw: RawRows, cleaned: CleanDay, settings: Settings) -> list[Remark]:
+def _selection_notes(raw: RawRows, selected: int, settings: Settings) -> list[Remark]:
     """The user asked for it, so it is no warning."""
     from hfvol.taq.left_out import LARGE_SHARE
 
-    given = raw.unselected + len(cleaned.trades) + sum(cleaned.dropped.values())
+    given = raw.unselected + selected
     if not (settings.input.select and raw.unselected > LARGE_SHARE * given):
         return []
     text = (

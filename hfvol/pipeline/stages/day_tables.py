@@ -18,10 +18,10 @@ from hfvol.runtime.clock import SECOND
 from hfvol.settings import Settings
 from hfvol.taq.calendar import Session, session_of, year_seconds
 from hfvol.taq.raw_rows import RawRows
-from hfvol.volatility.daily.bars import BAR_PRICES, Bars, BarVariation
 from hfvol.volatility.tape import Tape
 
 if TYPE_CHECKING:
+    from hfvol.volatility.daily.bars import BarVariation
     from hfvol.volatility.daily.headline import Headline
     from hfvol.volatility.daily.robust_price import RobustPrice
     from hfvol.volatility.daily.variation import Variation
@@ -53,12 +53,11 @@ def frame_of(columns: Mapping[str, Any]) -> pl.DataFrame:
 
 def frame_of_rows(rows: list[dict[str, Any]]) -> pl.DataFrame:
     """For a few rows. NaN becomes null, in a column of floats."""
-    unknown = {name for row in rows for name, value in row.items() if value != value}
-    frame = pl.from_dicts(rows)
-    for name in unknown:
-        known = pl.Series(name, frame[name].to_numpy(), nan_to_null=True)
-        frame.replace_column(frame.get_column_index(name), known)
-    return frame
+    unknown = {name: pl.Float64 for row in rows for name, value in row.items() if value != value}
+    known = [
+        {name: value if value == value else None for name, value in row.items()} for row in rows
+    ]
+    return pl.from_dicts(known, schema_overrides=unknown)
 
 
 def _price_of(log_price: float) -> float:
@@ -96,6 +95,15 @@ class DayTables:
         self._arrays |= {(table, name): column for name, column in columns.items()}
         return frame_of(columns).insert_column(0, self["clean"].frame["time"])
 
+    def hold_cleaned(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        """The clean table's columns, so that later stages need no frame. Times are as `times`."""
+        self._arrays |= {("clean", name): column for name, column in columns.items()}
+        self.times = columns["time"]
+
+    def _cleaned(self, name: str) -> Floats:
+        held = self._arrays.get(("clean", name))
+        return self["clean"].frame[name].to_numpy() if held is None else held
+
     @cached_property
     def times(self) -> Integers:
         """Of the cleaned rows, in nanoseconds on the market's wall clock."""
@@ -106,14 +114,14 @@ class DayTables:
         clean, market, session = self["clean"], self.settings.market, self.session
         return Tape(
             session.elapsed(self.times),
-            np.log(clean.frame["price"].to_numpy()),
+            np.log(self._cleaned("price")),
             closing_auction=clean.provenance.notes["closing_auction"],
             day_seconds=self.session.seconds,
             year_seconds=year_seconds(market, self.day),
             lunch_break=session.lunch_break and (session.lunch_break[0] - session.open) / SECOND,
             opening_auction=clean.provenance.notes["opening_auction"],
             is_sluggish=self.settings.input.price == "midpoint",
-            sizes=clean.frame["size"].to_numpy(),
+            sizes=self._cleaned("size"),
         )
 
     @property
@@ -131,9 +139,11 @@ class DayTables:
         return self["clean"].provenance.notes.get("bar_seconds")
 
     @cached_property
-    def bar_variation(self) -> BarVariation:
+    def bar_variation(self) -> "BarVariation":
+        from hfvol.volatility.daily.bars import BAR_PRICES, Bars, BarVariation
+
         assert self.bar_seconds, "the day is one of bars"
-        prices = {name: self["clean"].frame[name].to_numpy() for name in BAR_PRICES}
+        prices = {name: self._cleaned(name) for name in BAR_PRICES}
         length = round(self.bar_seconds * SECOND)
         return BarVariation(Bars.of_prices(self.tape.nanoseconds, length, prices))
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 
 import msgspec
@@ -45,7 +45,7 @@ StageNotes = TypeVar("StageNotes", bound=Notes)
 
 @dataclass(frozen=True)
 class Output(Generic[StageNotes]):
-    frame: pl.DataFrame
+    frame: pl.DataFrame | Callable[[], pl.DataFrame]  # a function spares a frame that nobody reads
     notes: StageNotes
     for_later_days: pl.DataFrame | None = None  # the stage's second table
 
@@ -90,7 +90,7 @@ def columns(*keys: str, **places: Place) -> dict[str, Place]:
     return {key: (key,) for key in keys} | places
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Stage(Generic[StageNotes]):
     name: str  # of its command and its first table
     purpose: str  # the first line of the command's help
@@ -121,13 +121,20 @@ class Stage(Generic[StageNotes]):
 
     def stages_used(self, settings: Settings) -> list[str]:
         """Its inputs among the stages of the same day."""
-        always = [given for given in self.inputs if isinstance(given, str)]
-        optional = [given for given in self.inputs if isinstance(given, When)]
-        return always + [given.stage for given in optional if given.applies(settings)]
+        return list(_used(self, settings)[0])
 
     def settings_used(self, settings: Settings) -> dict[str, Any]:
-        lags = {"lags": return_lags(settings)} if "lags" in self.settings else {}
-        used = values_of(settings, *self.settings) | lags if self.settings else {}
-        return {
-            name: value for name, value in used.items() if (name, value) not in UNSTATED.items()
-        }
+        return dict(_used(self, settings)[1])
+
+
+@lru_cache(maxsize=512)  # every day asks several times
+def _used(stage: Stage[Any], settings: Settings) -> tuple[list[str], dict[str, Any]]:
+    stages = [given for given in stage.inputs if isinstance(given, str)]
+    stages += [
+        given.stage for given in stage.inputs if isinstance(given, When) and given.applies(settings)
+    ]
+    lags = {"lags": return_lags(settings)} if "lags" in stage.settings else {}
+    used = values_of(settings, *stage.settings) | lags if stage.settings else {}
+    return stages, {
+        name: value for name, value in used.items() if (name, value) not in UNSTATED.items()
+    }

@@ -75,7 +75,7 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         "robust_open": notes.robust_open,
         "robust_close": notes.robust_close,
     }
-    return Output(frame_of_rows([row]), notes)
+    return Output(lambda: frame_of_rows([row]), notes)
 
 
 HEADLINE = Stage(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from hfvol.pipeline.stages.definition import Kept, Notes, Output, Stage, columns
@@ -9,7 +10,10 @@ from hfvol.pipeline.stages.headline import HEADLINE
 from hfvol.runtime.clock import SECOND
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from hfvol.pipeline.stages.day_tables import DayTables
+    from hfvol.taq.calendar import Session
     from hfvol.volatility.daily.moves import Move
 
 
@@ -45,21 +49,24 @@ def listed_moves(day: DayTables) -> list[Move]:
 
 
 def _jumps(day: DayTables) -> Output[JumpNotes]:
-    import polars as pl
-
     from hfvol.volatility.daily.moves import NO_JUMPS
 
     variance = day.notes(HEADLINE).variance
     rows = _jumps_of_bars(day) if day.bar_seconds else _moves_of_trades(day, variance)
+    of_jumps = sum((row.variance for row in rows if row.kind not in NO_JUMPS), 0.0)
+    notes = JumpNotes(len(rows), of_jumps, max(variance - of_jumps, 0.0))
+    return Output(partial(_table, rows, day.session), notes)
+
+
+def _table(rows: list[_Row], session: Session) -> pl.DataFrame:
+    import polars as pl
+
     times, *values = zip(*rows, strict=True) if rows else [()] * len(_Row._fields)
     columns = (
         pl.Series(name, column, pl.String if name == "kind" else pl.Float64)
         for name, column in zip(_Row._fields[1:], values, strict=True)
     )
-    starts = day.session.in_zone(pl.Series("time", times, pl.Int64))
-    of_jumps = sum((row.variance for row in rows if row.kind not in NO_JUMPS), 0.0)
-    notes = JumpNotes(len(rows), of_jumps, max(variance - of_jumps, 0.0))
-    return Output(pl.DataFrame([starts, *columns]), notes)
+    return pl.DataFrame([session.in_zone(pl.Series("time", times, pl.Int64)), *columns])
 
 
 def _moves_of_trades(day: DayTables, variance: float) -> list[_Row]:

@@ -26,6 +26,7 @@ import numpy as np
 
 from hfvol.runtime.arrays import Booleans, Floats, Integers, dot
 from hfvol.runtime.clock import SECOND
+from hfvol.volatility.daily.running_median import running_median
 
 BAR_PRICES = ("open", "high", "low", "price")
 _PARKINSON = 4 * math.log(2)
@@ -72,23 +73,25 @@ class Bars:
     @cached_property
     def wick_weight(self) -> float:
         """w. Bars in which the price stood still do not count."""
-        top, bottom = _extent(self.opens, self.closes)
+        top, bottom = self._extent
         wicks = np.count_nonzero(self.highs > top) + np.count_nonzero(self.lows < bottom)
         share = int(wicks) / max(2 * int(np.count_nonzero(self._raw_ranges)), 1)
         return min(max((share - 0.05) / 0.4, 0.0), 1.0)
 
     @cached_property
+    def _extent(self) -> tuple[Floats, Floats]:
+        return _extent(self.opens, self.closes)
+
+    @cached_property
     def _raw_ranges(self) -> Floats:
-        top, bottom = _extent(self.opens, self.closes)
+        top, bottom = self._extent
         return np.maximum(self.highs, top) - np.minimum(self.lows, bottom)
 
     @cached_property
     def usual_ranges(self) -> Floats:
         """The median of the neighbours' ranges. Without wicks a range is about half as long."""
         ranges = self._raw_ranges
-        reach = min(_NEIGHBOURS, (len(ranges) - 1) // 2)
-        firsts = np.clip(np.arange(len(ranges)) - reach, 0, len(ranges) - 2 * reach - 1)
-        local = np.sort(ranges[firsts[:, None] + np.arange(2 * reach + 1)])[:, reach]
+        local = running_median(ranges, _NEIGHBOURS)
         return np.maximum(local, _median(ranges[ranges > 0]) / 2) * (2 - self.wick_weight)
 
     def without_wild_prints(self) -> "Bars":

@@ -12,13 +12,13 @@ import numpy as np
 
 from hfvol.runtime.arrays import Booleans, Floats, Integers, plain
 from hfvol.runtime.clock import DAY, SECOND
-from hfvol.runtime.kernels import kernel, vector_kernel
+from hfvol.runtime.kernels import kernel
 from hfvol.runtime.stamps import in_whole_seconds
 from hfvol.volatility.daily.bars import Bars
+from hfvol.volatility.daily.running_median import running_median
 from hfvol.volatility.tape import Tape
 
 NEIGHBOURS = 14  # on each side, so the running median ignores any shorter run of prints
-_FAR_AWAY = 1e300  # beyond any log price
 _BAND = 5  # upper quartiles of the distance from the median; chosen against real midquotes
 _BAND_TRADES = 128  # over which that quartile is taken
 _LEAST_OFF_THE_MEDIAN = 0.02  # of the trades; fewer are the wild prints, and not the spread
@@ -98,7 +98,7 @@ def robust_price(tape: Tape) -> RobustPrice:
     opening, whole_seconds = opening_trade(tape), in_whole_seconds(tape.nanoseconds)
     times = (tape.nanoseconds if whole_seconds is None else whole_seconds)[opening:]
     log_prices = tape.log_prices[opening:]
-    medians = _running_median(log_prices)
+    medians = running_median(log_prices, NEIGHBOURS)
     distances = np.abs(log_prices - medians)
     wild = distances > _bands(distances, are_quotes=tape.is_sluggish)
     wild[0] &= not tape.opening_auction
@@ -139,36 +139,6 @@ def opening_trade(tape: Tape) -> int:
     if largest == 0 or sizes[largest] <= sizes[:largest].sum():
         return 0
     return largest if sizes[largest] >= _AUCTION_SIZES * np.median(sizes) else 0
-
-
-def _running_median(log_prices: Floats) -> Floats:
-    """Centred on each trade; near the ends, that of the first or last whole window."""
-    reach = min(NEIGHBOURS, (len(log_prices) - 1) // 2)
-    medians, windows = np.empty(len(log_prices)), np.empty((2, 2 * reach + 3))
-    windows[:, 0], windows[:, -1] = -_FAR_AWAY, _FAR_AWAY
-    windows[0, 1:-1] = np.sort(log_prices[: 2 * reach + 1])
-    _slide_median(plain(log_prices), windows, medians[reach : len(medians) - reach])
-    medians[:reach], medians[len(medians) - reach :] = medians[reach], medians[-reach - 1]
-    return medians
-
-
-@vector_kernel
-def _slide_median(values: Floats, windows: Floats, medians: Floats) -> None:
-    """The first row of `windows` has the first window's values in order, between two far ones.
-
-    Each step takes the oldest value out and puts the newest in, with no branch to mispredict.
-    """
-    ordered, without_oldest = windows[0], windows[1]
-    size = len(ordered) - 2
-    medians[0] = ordered[size // 2 + 1]
-    for step in range(1, len(medians)):
-        oldest, newest = values[step - 1], values[step + size - 1]
-        for place in range(size + 1):
-            here, next_up = ordered[place], ordered[place + 1]
-            without_oldest[place] = here if here < oldest else next_up
-        for place in range(size):
-            ordered[place + 1] = max(without_oldest[place], min(without_oldest[place + 1], newest))
-        medians[step] = ordered[size // 2 + 1]
 
 
 def _bands(distances: Floats, *, are_quotes: bool) -> Floats:
