@@ -37,13 +37,16 @@ def invalidate_dependents(supply: Supply, ticker: str, day: date, origin: Origin
     if seen and digest:  # these have their own lists, so they are marked even without a summary
         mark_derived(day_store, ticker, day, STAGES, "its trades have changed")
 
+    # Bars are no part of a history, so no later day has missed them.
+    is_new_bars = bool(origin and origin.are_bars and not (seen or stored_provenance(day_store)))
+
     def stale_stages(summary: Summary | None) -> list[str]:
         return _stale_stages(summary, day, origin, day_store) if summary else []
 
     def mark_dependents() -> None:
         if digest and day_store.out:
             mark_for_digest(day_store.out, ticker, day, digest, is_new=False)
-        later = store.days(ticker, after=day)[:_LONGEST_REACH]
+        later = [] if is_new_bars else store.days(ticker, after=day)[:_LONGEST_REACH]
         days = [day, *later] if digest else later
         for other in (copy for each in days for copy in store.copies(ticker, each)):
             if other.summary_mentions(day) and stale_stages(stored_summary(other)):

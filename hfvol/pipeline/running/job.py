@@ -14,10 +14,12 @@ from hfvol.pipeline.inputs.supply import Supply
 from hfvol.pipeline.running.account import Account
 from hfvol.pipeline.running.day import open_runner
 from hfvol.pipeline.running.runner import Runner
+from hfvol.pipeline.stages import STAGES
 from hfvol.pipeline.storage.folders import FolderStore
+from hfvol.pipeline.storage.passing import PassingStore
 from hfvol.runtime.files import temporary_beside
 from hfvol.runtime.progress import Progress, silent
-from hfvol.settings import Settings
+from hfvol.settings import Settings, with_values
 
 
 @dataclass
@@ -60,12 +62,16 @@ def open_job(
 ) -> Iterator[Job]:
     """Only a job that `replaces` may change days that are stored under other settings.
 
-    With None for `out`, the days go to a folder that is deleted afterwards.
+    With None for `out`, each day's summary is held in memory and no more.
     """
     with ExitStack() as stack:
-        store = FolderStore(
-            stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        )
+        store: FolderStore
+        if out is None:
+            of_history = {stage.earlier.table for stage in STAGES.values() if stage.earlier}
+            store = PassingStore(stack.enter_context(tempfile.TemporaryDirectory()), of_history)
+            settings, replaces = with_values(settings, {"output.keep": "daily"}), True
+        else:
+            store = FolderStore(out)
         scratch = None
         if not replaces:
             scratch = FolderStore(temporary_beside(store.workspace.absolute() / "beside" / "days"))

@@ -50,6 +50,16 @@ class TickerDays:
         It runs on all threads, with the tables in `holding` in memory. The others are recorded in
         the job's account, and it is an error if none is left.
         """
+        for day, loaded in self._in_turn(holding):
+            for ticker, taken in zip(loaded, thread_map(extract, loaded.values()), strict=True):
+                yield day, ticker, taken
+
+    def update(self) -> None:
+        """As `each`, but nothing is taken."""
+        for _ in self._in_turn(()):
+            pass
+
+    def _in_turn(self, holding: Collection[str]) -> Iterator[tuple[date, dict[str, DayResults]]]:
         self._build_in_workers()
         by_day, count = defaultdict(list), 0
         for ticker, days in self.present.items():
@@ -60,9 +70,8 @@ class TickerDays:
                 message = f"{day}: {start:,} of {len(tickers):,} tickers"
                 self.job.progress(Part(message, number + start / len(tickers), len(by_day)))
                 loaded = self._visit(tickers[start : start + _TICKERS_AT_ONCE], day, holding)
-                for ticker, taken in zip(loaded, thread_map(extract, loaded.values()), strict=True):
-                    count += 1
-                    yield day, ticker, taken
+                count += len(loaded)
+                yield day, loaded
         if not count:
             raise HfvolError(self.job.account.why_nothing())
 
@@ -111,8 +120,7 @@ def update_days(job: Job, choice: Choice, stages: StageChoice) -> None:
         run_batch(job, choice, stages)
         return
     with open_days(job, choice, stages) as ticker_days:
-        for _ in ticker_days.each(lambda results: None):
-            pass
+        ticker_days.update()
 
 
 @contextmanager
