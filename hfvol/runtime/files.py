@@ -26,8 +26,8 @@ _just_emptied: deque[Path] = deque(maxlen=1)  # by `remove_leftovers`
 
 def temporary_beside(path: Path) -> Path:
     """A hidden name that says who is writing. What killed writers left in the folder is deleted."""
-    if path.parent not in _crowded and path.parent not in _just_emptied:
-        _remove_abandoned(path.parent)
+    if (folder := path.parent) not in _just_emptied and folder not in _crowded:
+        _remove_abandoned(folder)
     return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{os.urandom(6).hex()}.tmp")
 
 
@@ -97,6 +97,6 @@ def abandon_writes() -> None:
 
 def remove_leftovers(folder: Path) -> None:
     """Delete what killed writers left. The caller must be the folder's only writer."""
-    for path in folder.glob(".*.tmp"):
+    for path in folder.glob(".*.tmp") if folder.exists() else ():
         path.unlink(missing_ok=True)
     _just_emptied.append(folder)

@@ -5,9 +5,11 @@ Each task gets the part of the source that it needs.
 """
 
 import copy
+import os
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -25,11 +27,10 @@ from hfvol.sources.scanning import CatalogueEntry
 from hfvol.sources.source import Source
 from hfvol.sources.spool import OutOfSpace, Spool
 from hfvol.tables.files.streams import Member
-from hfvol.taq.raw_rows import Piece
+from hfvol.taq.raw_rows import FEW_ROWS, Piece
 from hfvol.taq.tickers import identity
 
-_AT_ONCE = 8  # extracts in memory, which are written side by side
-Extract = tuple[CatalogueEntry, pl.DataFrame]
+_AT_ONCE = 8  # large extracts in memory, which are packed side by side
 
 
 class NeedsSplitting(Exception):
@@ -40,12 +41,34 @@ class NeedsSplitting(Exception):
         self.member, self.kind = member, kind
 
 
+@dataclass(frozen=True)
+class Extracts:
+    """Ticker-days' rows, one after another in a file for each file that was split."""
+
+    folder: Path
+    places: dict[str, tuple[str, int, int]]  # by digest: the file's name, an offset and a length
+
+    def add(self, days: Iterable[tuple[str, memoryview]]) -> None:
+        """Each digest with its packed rows."""
+        name, places = f"{os.urandom(8).hex()}.arrow", {}
+        with replacing(self.folder / name) as temporary, temporary.open("wb") as file:
+            for digest, packed in days:
+                places[digest] = name, file.tell(), file.write(packed)
+        self.places.update(places)
+
+    def rows(self, digest: str) -> pl.DataFrame:
+        name, offset, length = self.places[digest]
+        with (self.folder / name).open("rb") as file:
+            file.seek(offset)
+            return pl.read_ipc_stream(file.read(length))
+
+
 @contextmanager
-def folder_of_extracts(workspace: Path) -> Iterator[Path]:
+def folder_of_extracts(workspace: Path) -> Iterator[Extracts]:
     """For all the sources of one batch. What one has split, no other reads again."""
     folder = temporary_beside(workspace / "extracts" / "batch")
     try:
-        yield folder
+        yield Extracts(folder, {})
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -59,10 +82,9 @@ class SharedSource(Source):
         days: Collection[date] | None,
         workspace: Path,
         *arguments: Any,
-        extracts: Path,
+        extracts: Extracts,
         **options: Any,
     ) -> None:
-        """`extracts` is a folder from `folder_of_extracts`."""
         self._is_part, self._extracts = False, extracts
         self._known_doubts: dict[date, list[Remark]] = {}  # a part lacks the days that show them
         self._scanned: set[Member] = set()
@@ -77,6 +99,11 @@ class SharedSource(Source):
         part._entries = {(key, day): parts for day in days if (parts := self._parts(ticker, day))}
         part._members = {member for parts in part._entries.values() for member, _ in parts}
         part._shared, part._scanned = self._shared & part._members, self._scanned & part._members
+        digests = {entry.digest for parts in part._entries.values() for _, entry in parts}
+        places = self._extracts.places
+        part._extracts = replace(
+            self._extracts, places={own: places[own] for own in digests if own in places}
+        )
         part._tickers, part._days = {key}, days
         part._discovery = Discovery(None, None)
         part._spool, part._is_part = Spool(self.workspace), True
@@ -106,8 +133,8 @@ class SharedSource(Source):
             self._shared.add(member)
 
     def _at_hand(self, member: Member, entry: CatalogueEntry, again: bool) -> list[Piece]:
-        with suppress(OSError, pl.exceptions.PolarsError):
-            return [pl.read_ipc_stream(self._extract_path(entry).read_bytes()).clone]
+        with suppress(KeyError, OSError, pl.exceptions.PolarsError):
+            return [self._extracts.rows(entry.digest).clone]
         if member in self._shared - self._scanned:
             raise NeedsSplitting(member, self.kind.kind)
         return super()._at_hand(member, entry, again)
@@ -118,26 +145,26 @@ class SharedSource(Source):
         if self._is_part:
             return entries
         try:
-            for start in range(0, len(entries), _AT_ONCE) if len(entries) > 1 else []:
-                thread_map(
-                    self._write_extract, self._rows_of(member, entries[start : start + _AT_ONCE])
-                )
+            if len(entries) > 1:
+                self._extracts.add(self._packed(member, entries))
         except HfvolError as error:
             raise OutOfSpace(str(error)) from None
         finally:
             self._spool.close()
         return entries
 
-    def _rows_of(self, member: Member, entries: list[CatalogueEntry]) -> list[Extract]:
-        taken = (
-            (entry, self._spool.take(str(member), entry.ticker, entry.day)) for entry in entries
-        )
-        return [(entry, pl.concat(load() for load in pieces)) for entry, pieces in taken if pieces]
+    def _packed(
+        self, member: Member, entries: list[CatalogueEntry]
+    ) -> Iterator[tuple[str, memoryview]]:
+        for start in range(0, len(entries), _AT_ONCE):
+            taken = {
+                entry.digest: pl.concat([load() for load in pieces], rechunk=False)
+                for entry in entries[start : start + _AT_ONCE]
+                if (pieces := self._spool.take(str(member), entry.ticker, entry.day))
+            }
+            mapping = thread_map if sum(map(len, taken.values())) > FEW_ROWS else map
+            yield from zip(taken, mapping(_pack, taken.values()), strict=True)
 
-    def _write_extract(self, extract: Extract) -> None:
-        entry, rows = extract
-        with replacing(self._extract_path(entry)) as temporary:
-            rows.write_ipc_stream(temporary, compression="lz4")
 
-    def _extract_path(self, entry: CatalogueEntry) -> Path:
-        return self._extracts / f"{entry.digest}.arrow"
+def _pack(rows: pl.DataFrame) -> memoryview:
+    return rows.write_ipc_stream(None, compression="lz4").getbuffer()

@@ -32,6 +32,7 @@ from hfvol.sources.spool import OutOfSpace, Spool
 from hfvol.tables.files.formats import frame_table
 from hfvol.tables.files.streams import Member, WrongKindOfFile, members_of
 from hfvol.tables.values.cells import SKIP_HINT
+from hfvol.taq.bar_stamps import BAR_ENDS, BAR_STARTS
 from hfvol.taq.currency_weeks import week_warnings
 from hfvol.taq.raw_rows import Piece, RawRows
 from hfvol.taq.reading.contracts import one_contract
@@ -113,6 +114,10 @@ class Source:
     def keys(self) -> list[tuple[str, date]]:
         return sorted(self._entries)
 
+    @property
+    def has_only_bars(self) -> bool:
+        return all(entry.row_kind in (BAR_STARTS, BAR_ENDS) for _, entry in self.entries())
+
     def entries(self) -> Parts:
         """Every ticker-day of every file."""
         return [part for key in self.keys() for part in self._entries[key]]
@@ -125,6 +130,10 @@ class Source:
 
     def holds(self, ticker: str, day: date) -> bool:
         return bool(self._parts(ticker, day))
+
+    def count_of(self, ticker: str, day: date) -> int:
+        """The ticker-day's rows."""
+        return sum(entry.rows for _, entry in self._parts(ticker, day))
 
     def holds_anything(self) -> bool:
         return bool(
@@ -159,6 +168,7 @@ class Source:
         raw = RawRows(
             pieces=partial(self._pieces, parts, again),
             digest="+".join(entry.digest_with_counts for entry in entries),
+            rows=sum(entry.rows for entry in entries),
             simulated=any(entry.simulated for entry in entries),
             unreadable=sum(entry.unreadable for entry in entries),
             unselected=sum(entry.unselected for entry in entries),

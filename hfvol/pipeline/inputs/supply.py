@@ -33,7 +33,7 @@ from hfvol.sources.discovery import NoSuchData
 from hfvol.sources.file_names import FRAME
 from hfvol.sources.sharing import SharedSource
 from hfvol.sources.source import Source
-from hfvol.taq.raw_rows import RawRows
+from hfvol.taq.raw_rows import FEW_ROWS, RawRows
 
 _log = logging.getLogger("hfvol")
 _MOST_DAY_STORES = 10_000  # are remembered; each is asked for again as the next days' history
@@ -201,6 +201,11 @@ class Supply:
     def holds(self, ticker: str, day: date, kind: Raw = TRADES) -> bool:
         """Whether raw rows are there."""
         return kind.name in self.sources and self.sources[kind.name].holds(ticker, day)
+
+    def is_small(self, ticker: str, day: date) -> bool:
+        """Whether the day has so few raw rows that handing it to a worker would cost the most."""
+        sources = (source for source in self.sources.values() if isinstance(source, Source))
+        return 0 < sum(source.count_of(ticker, day) for source in sources) < FEW_ROWS
 
     def is_named(self, kind: Raw) -> bool:
         return kind.name in self.sources or kind.name in self.unopened

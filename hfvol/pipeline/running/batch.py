@@ -1,6 +1,6 @@
 """Many tickers and days.
 
-A task is one ticker-day. A ticker's days run one after the other, oldest first, so each finds its
+A task is one ticker-day, or a few small ones. A ticker's days run oldest first, so each finds its
 history built; different tickers run side by side.
 """
 
@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from datetime import date
 from functools import partial
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ from hfvol.taq.reading.reader import Reader
 from hfvol.taq.tickers import normalise_ticker
 
 _SHORTEST_CHAIN = 20  # days; each chain waits for a history of its own
+_SMALL_DAYS_PER_TASK = 20
 _ATTEMPTS = 3  # a killed worker takes its neighbours' tasks down with it
 
 
@@ -62,26 +64,28 @@ def run_batch(
         ExitStack() as running,
     ):
 
-        def start_workers(count: int) -> tuple[LocalWorkers | DaskWorkers, Future[Any]]:
-            """One of them compiles for all, while the data is surveyed."""
+        def start_workers(count: int) -> LocalWorkers | DaskWorkers:
             running.close()
             workers = DaskWorkers(scheduler) if scheduler else LocalWorkers(count)
             running.callback(workers.close)
-            return workers, workers.submit(compile_kernels, settings, stages.names)
+            return workers
 
         count = _useful_jobs(list(choice.tickers), choice.named_days(settings), jobs)
-        workers, compiling = start_workers(count)
+        workers = start_workers(count)  # they load their libraries while the data is surveyed
         shared = partial(SharedSource, extracts=extracts)
         survey = partial(_splitting_survey, shared, choice, stages)
         tickers, days = choice.resolve(job.data, supply.store, settings, progress, survey=survey)
         job.account.tickers, job.account.stages = tickers, stages.names
         if not scheduler and (fewer := _useful_jobs(tickers, days, jobs)) < count:
-            workers, compiling = start_workers(fewer)  # each then has more threads
+            workers = start_workers(fewer)  # each then has more threads
         supply.open(job.data, tickers, days, progress, stages=stages.names, source_type=shared)
         present = present_days(job, supply, tickers, days, are_named=choice.names_anything)
         job.account.unused_inputs = _unused_inputs(supply, present, stages)
-        progress("loading the kernels; the first time, that takes up to a minute")
-        wait([compiling])  # if it fails, so will the tasks, and they say why
+        trades = supply.sources.get(TRADES.name)
+        if not (isinstance(trades, Source) and trades.has_only_bars):
+            progress("loading the kernels; the first time, that takes up to a minute")
+            # One worker compiles for all. If it fails, so will the tasks, and they say why.
+            wait([workers.submit(compile_kernels, settings, stages.names)])
         _Batch(job, supply, workers, stages, force).run(present)
 
 
@@ -139,15 +143,19 @@ def _chains(days_by_ticker: dict[str, list[date]], slots: int) -> list[Chain]:
 
 
 def _task(
-    supply: Supply, ticker: str, day: date, stages: StageChoice, force: bool
-) -> Visit | NeedsSplitting:
-    try:
-        with supply:
-            return visit_day(Runner(ticker, supply), day, stages, force=force)[0]
-    except NeedsSplitting as request:
-        return request
-    except Exception as error:
-        return Visit(failure=describe(error))
+    supply: Supply, ticker: str, days: list[date], stages: StageChoice, force: bool
+) -> list[Visit | NeedsSplitting]:
+    """An outcome for each day, or for those up to the first that needs a file split."""
+    outcomes: list[Visit | NeedsSplitting] = []
+    with supply:
+        for day in days:
+            try:
+                outcomes.append(visit_day(Runner(ticker, supply), day, stages, force=force)[0])
+            except NeedsSplitting as request:
+                return [*outcomes, request]
+            except Exception as error:
+                outcomes.append(Visit(failure=describe(error)))
+    return outcomes
 
 
 class _Batch:
@@ -182,17 +190,19 @@ class _Batch:
                 self._collect(future, self._running.pop(future))
 
     def _start(self, chain: Chain) -> None:
-        ticker, day = chain.ticker, chain.days[0]
+        ticker, most = chain.ticker, 1 if self._attempts else _SMALL_DAYS_PER_TASK
+        small = takewhile(partial(self.supply.is_small, ticker), islice(chain.days, most))
+        days = list(small) or [chain.days[0]]
         supply = self.supply.part(
-            ticker, days_in_reach([day], self.supply.settings, self.stages.names)
+            ticker, days_in_reach(days, self.supply.settings, self.stages.names)
         )
-        self._running[self.workers.submit(_task, supply, ticker, day, self.stages, self.force)] = (
+        self._running[self.workers.submit(_task, supply, ticker, days, self.stages, self.force)] = (
             chain
         )
 
     def _collect(self, future: Future[Any], chain: Chain) -> None:
         try:
-            outcome = future.result()
+            outcomes = future.result()
         except OtherVersion:
             raise
         except CancelledError:
@@ -200,25 +210,21 @@ class _Batch:
         except BrokenProcessPool:
             self._tasks_per_worker = 1  # a task in line must not share a killer's fate again
             self._attempts[chain.ticker, chain.days[0]] += 1
-            if self._attempts[chain.ticker, chain.days[0]] < _ATTEMPTS:
-                self._waiting.appendleft(chain)
-                return
             cause = "Its worker was killed, perhaps for lack of memory. Try fewer --jobs."
-            outcome = Visit(failure=cause)
+            is_given_up = self._attempts[chain.ticker, chain.days[0]] >= _ATTEMPTS
+            outcomes = [Visit(failure=cause)] * is_given_up
         except Exception as error:  # Dask gives up on a task that keeps killing workers
             cause = f"The cluster could not run it ({type(error).__name__}: {error})."
-            outcome = Visit(failure=cause)
-        if isinstance(outcome, NeedsSplitting):
-            for source in self.supply.sources.values():  # quotes may stand in for the trades
-                if isinstance(source, SharedSource) and source.kind.kind == outcome.kind:
-                    source.split(outcome.member)
-            self._waiting.appendleft(chain)
-        else:
-            self._finish(chain, outcome)
-
-    def _finish(self, chain: Chain, visit: Visit) -> None:
-        ticker, day = chain.ticker, chain.days.popleft()
-        if chain.days:
-            self._waiting.appendleft(chain)
-        self._finished, self._failed = self._finished + 1, self._failed + bool(visit.failure)
-        record_visit(self.job, ticker, day, visit)
+            outcomes = [Visit(failure=cause)]
+        for outcome in outcomes:
+            if isinstance(outcome, NeedsSplitting):
+                for source in self.supply.sources.values():  # quotes may stand in for the trades
+                    if isinstance(source, SharedSource) and source.kind.kind == outcome.kind:
+                        source.split(outcome.member)
+            else:
+                self._finished += 1
+                self._failed += bool(outcome.failure)
+                record_visit(self.job, chain.ticker, chain.days.popleft(), outcome)
+        if chain.days:  # the last chains take turns, or the very last would run alone
+            are_last = len(self._waiting) < self.workers.slots
+            (self._waiting.append if are_last else self._waiting.appendleft)(chain)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,9 @@ WORKSPACE = ".hfvol"  # locks and caches, safe to delete when nothing runs
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
+_folder_of = lru_cache(maxsize=256)(Path.joinpath)  # it takes as long as writing a small file
+
+
 class FolderDay(DayStore):
     folder: Path
     out: Path
@@ -30,7 +34,7 @@ class FolderDay(DayStore):
     def __init__(self, out: Path, ticker: str, day: date) -> None:
         self.spelling = ticker
         self.out, self._name, self._day = out, folder_name(ticker), day
-        self.folder = out.joinpath(self._name, str(day))
+        self.folder = _folder_of(out, self._name) / str(day)
         self._why_unlocked = ""
 
     def table(self, name: str) -> Table:
@@ -107,7 +111,7 @@ class FolderDay(DayStore):
         return self._in_workspace(name)
 
     def _in_workspace(self, suffix: str) -> Path:
-        return self.out.joinpath(WORKSPACE, "locks", self._name, f"{self._day}.{suffix}")
+        return _folder_of(self.out, WORKSPACE, "locks", self._name) / f"{self._day}.{suffix}"
 
 
 class FolderStore(Store):

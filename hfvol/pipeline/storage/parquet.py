@@ -13,6 +13,7 @@ from hfvol.runtime.files import write_whole
 
 _CHECKSUM_MARK = b"crc32:"
 _BLANK = b"00000000"
+_FEW_ROWS = 800  # choosing encodings for so few takes longer than writing them
 _TEXTS = (pl.String, pl.Categorical)
 
 
@@ -23,46 +24,52 @@ def write_table(
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    series = frame.get_columns()
-    texts = [name for name, dtype in frame.schema.items() if isinstance(dtype, _TEXTS)]
-    columns = [
-        column.cast(pl.String).to_arrow() if column.name in texts else pa.chunked_array(column)
-        for column in series
-    ]
-    # Null flags cost a quarter of the writing time, so only columns with nulls get them.
-    fields = [
-        pa.field(name, column.type, nullable=column.null_count > 0)
-        for name, column in zip(frame.columns, columns, strict=True)
-    ]
-    schema = pa.schema(fields, {"hfvol": msgspec.json.encode(provenance)})
-    table = pa.Table.from_arrays(columns, schema=schema)
+    table = pa.RecordBatchReader.from_stream(frame).read_all()  # `pa.table` would import pandas
+    texts, encodings = [], None
+    for place, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, _TEXTS):  # few readers know the form that polars holds them in
+            column = frame.to_series(place).cast(pl.String)
+            table = table.set_column(place, column.name, column.to_arrow())
+            texts.append(column.name)
+    if len(frame) > _FEW_ROWS or compact:
+        # Null flags cost a quarter of the writing time, so only columns with nulls get them.
+        fields = zip(table.schema, table.columns, strict=True)
+        schema = pa.schema(field.with_nullable(column.null_count > 0) for field, column in fields)
+        table = pa.Table.from_arrays(table.columns, schema=schema)
+        others = (column for column in frame if column.name not in texts)
+        encodings = {column.name: _encoding(column, compact) for column in others}
+    metadata = {"hfvol": msgspec.json.encode(provenance)}
+    # Arrow's own schema costs as much as a small table, and only a time's zone needs it.
+    has_schema = bool(encodings) or "time" in table.column_names
+    table = table.replace_schema_metadata(metadata) if has_schema else table
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
-        schema,
+        table.schema,
         compression="zstd" if compact else "snappy",
-        use_dictionary=texts,
-        column_encoding={
-            column.name: "BYTE_STREAM_SPLIT" if compact else _encoding(column)
-            for column in series
-            if column.name not in texts
-        },
+        use_dictionary=texts if encodings else False,
+        column_encoding=encodings,
         write_statistics=False,
+        store_schema=has_schema,
         write_batch_size=1 << 15,
     ) as writer:
         writer.write_table(table)
-        writer.add_key_value_metadata({"hfvol.checksum": _CHECKSUM_MARK + _BLANK})
+        writer.add_key_value_metadata(
+            ({} if has_schema else metadata) | {"hfvol.checksum": _CHECKSUM_MARK + _BLANK}
+        )
     content = memoryview(sink.getvalue()).cast("B")
     place = _checksum_place(content)
     content[place] = _checksum(content, place)
     write_whole(path, content)
 
 
-def _encoding(column: pl.Series) -> str:
+def _encoding(column: pl.Series, compact: bool) -> str:
     """Times rise in small steps. Floats that seldom repeat compress best byte by byte."""
+    if compact:
+        return "BYTE_STREAM_SPLIT"
     if isinstance(column.dtype, pl.Datetime):
         return "DELTA_BINARY_PACKED"
-    if len(column) <= 800 or not column.dtype.is_float():
+    if not column.dtype.is_float():
         return "PLAIN"
     return "BYTE_STREAM_SPLIT" if column.slice(len(column) // 2, 1000).n_unique() > 400 else "PLAIN"
 
