@@ -126,8 +126,10 @@ def _sets_of_prices(headings: list[str]) -> dict[str, dict[str, int]]:
 
 def _with_lower_levels(table: Table) -> list[str]:
     """pandas writes two levels of headings, and the name of the index, on lines of their own."""
+    if simplified(table.columns[0]) not in _NO_NAME or table.unit != "line":
+        return table.columns
     cells = table.first_cells().head(2)
-    if len(cells) < 2 or cells.dtypes != [pl.String] * cells.width or cells.width < 5:
+    if len(cells) < 2 or cells.width < 5:
         return table.columns
     below, index = cells.rows()
     has_level = simplified(below[0] or "") in _NO_NAME and all(below[1:])
@@ -156,12 +158,14 @@ def _stacked(
 def _by_shape(table: Table) -> list[str] | None:
     """Four prices after the time, of which the second is the highest and the third the lowest."""
     cells = table.first_cells().head(_SAMPLE)
+    if len(cells) < 2 or any(dtype.is_nested() for dtype in cells.dtypes):
+        return None
     numbers = [as_text(cell).str.replace(",", ".").cast(pl.Float64, strict=False) for cell in cells]
     for start in range(1, min(len(numbers) - 3, 5)):
         opens, highs, lows, closes = numbers[start : start + 4]
         fits = (highs >= opens) & (highs >= closes) & (lows <= opens) & (lows <= closes)
         fits &= (lows > 0) & (highs < 2 * lows)
-        if len(cells) and fits.sum() > 0.9 * len(cells):
+        if fits.sum() > 0.9 * len(cells):
             break
     else:
         return None

@@ -1,6 +1,7 @@
 """Read bars wherever the prices to measure are expected. Their shape tells them from ticks."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -10,7 +11,8 @@ from hfvol.runtime.clock import HOUR, SECOND
 from hfvol.settings import Columns, Settings
 from hfvol.tables.files.streams import WrongKindOfFile
 from hfvol.tables.files.table import Table, simplified
-from hfvol.tables.values.cells import naming_the_file
+from hfvol.tables.row_rules import rules_for
+from hfvol.tables.values.cells import as_text, naming_the_file
 from hfvol.taq.bar_stamps import FEWEST_CLOSES, MINUTE, are_on_a_grid, bar_length, find_stamps
 from hfvol.taq.reading.bar_layouts import (
     BARS,
@@ -26,8 +28,9 @@ from hfvol.taq.reading.reader import ByRole, Reader
 
 _OF_TICKS = {"condition", "correction", "sequence"}
 _QUOTE_NAMES = {"bid", "ask", "ofr", "bidprice", "askprice", "bestbid", "bestask"}
+_CLOCK_DIGITS = r"^[0-2]?\d[0-5]\d00$"
 _LONGEST = 2 * HOUR
-_FIRST_LOOK = 100  # rows
+_FIRST_LOOK, _ENOUGH = 100, 100_000  # rows
 
 
 class _NotBars(Exception):
@@ -81,9 +84,17 @@ class BarReader(Reader):
                 raise _NotBars
         if absent_roles(places := with_time(places, headings), ("time", "price")):
             raise _NotBars
-        if "time" in places and are_days(table.first_cells()[str(places["time"])]):
+        if (cells := table.first_cells()).is_empty():
+            raise _NotBars
+        times = cells[str(places.get("time", 0))].head(_FIRST_LOOK)
+        if "time" in places and are_days(times):
             raise self._too_long("a day or more") if is_close else _NotBars
+        if is_close and "date" in places and as_text(times).str.contains(_CLOCK_DIGITS).all():
+            layout = replace(layout, time_unit="hhmmss")
         return headings, layout, {role: places[role] for role in places if role not in _OF_TICKS}
+
+    def selection_rules(self) -> list[str]:
+        return rules_for("trades", self.settings.input.select)
 
     def learn_from(self, cells: pl.DataFrame) -> None:
         """It has looked at the first rows already, to know that they are bars."""
@@ -122,7 +133,7 @@ class BarReader(Reader):
     def _on_a_grid(self, cells: pl.DataFrame, shortest: int) -> pl.DataFrame:
         """The rows with a readable time, if those times are the stamps of bars."""
         by_role = {role: cells[str(place)] for role, place in self.places.items()}
-        rows = pl.DataFrame(self._columns(by_role)[0]).drop_nulls("time")
+        rows = pl.DataFrame(self._columns(by_role)[0]).drop_nulls("time").head(_ENOUGH)
         if len(rows) < 2:
             raise _NotBars
         tickers = rows["ticker"].to_physical().fill_null(0).to_numpy()
