@@ -140,11 +140,11 @@ def test_no_later_trade_touches_a_price(gap):
 
 
 def test_a_trade_on_an_edge_belongs_to_the_price_there():
-    seconds = np.arange(-3600, 3600, 60)
+    seconds = np.arange(-3600, 3600, 30)
     times = [NOON + timedelta(seconds=int(second)) for second in seconds]
     row = one(pl.DataFrame({"time": times, "price": 50 + seconds / 6000}))
     assert (row["price_before"], row["price_after"]) == (49.9, 50.2)
-    assert (row["trades"], row["volume"], row["simulated"]) == (30, None, False)
+    assert (row["trades"], row["volume"], row["simulated"]) == (60, None, False)
 
 
 @pytest.mark.parametrize("gap", [0.3, 5, 60])

@@ -38,7 +38,7 @@ def test_a_frame_of_many_days_and_tickers_becomes_daily_numbers(cli):
     assert panel["volatility"].to_list() == [
         hfvol.measure(rows).volatility for rows in days.values()
     ]
-    assert panel.columns[-3:] == ["warning_kinds", "volume", "day_return"]
+    assert panel.columns[-4:] == ["warning_kinds", "volume", "day_return", "bar_seconds"]
     assert panel["warning_kinds"].str.contains("thin_day").to_list() == [True, True, False, False]
 
     shown = cli("panel").out
