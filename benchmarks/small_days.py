@@ -7,9 +7,10 @@ import os
 import shutil
 import statistics
 import tempfile
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 import hfvol
@@ -55,6 +56,46 @@ def ten_days(first_day, folder):
     return folder
 
 
+def bar_days(scratch, days):
+    """A file of five coins' SIMULATED 5-minute bars."""
+    starts, coins = date(2012, 1, 1), []
+    times = pl.datetime_range(starts, starts + timedelta(days), "5m", closed="left", eager=True)
+    for seed in range(5):
+        steps = np.random.default_rng(seed).normal(0, 3e-4, (len(times), 12))
+        prints = (100 * np.exp(steps.cumsum())).reshape(steps.shape).round(4)
+        parts = {"open": prints[:, 0], "high": prints.max(1), "low": prints.min(1)}
+        parts |= {"close": prints[:, -1], "volume": 1.0, "symbol": f"C{seed}", "simulated": True}
+        coins.append(pl.DataFrame({"time": times, **parts}))
+    pl.concat(coins).write_parquet(scratch / f"bars{days}.parquet")
+    return scratch / f"bars{days}.parquet"
+
+
+def bar_rows(scratch):
+    data, tenfold, out = bar_days(scratch, 422), bar_days(scratch, 4220), scratch / "bars_out"
+    to_disk = batch(data, out, "--config", "crypto")
+    larger = batch(tenfold, out, "--config", "crypto", repeats=1)
+    bars = pl.read_parquet(data)
+    squares = (pl.col("close").log().diff() ** 2).sum()
+    plain = median_time(lambda: bars.group_by("symbol", pl.col("time").dt.date()).agg(squares))
+    in_memory = median_time(lambda: hfvol.panel(data=bars, out=None, config="crypto"), 3)
+    unit = yardstick()
+    return [
+        [
+            "`hfvol batch` on 2,110 days of 288 bars",
+            f"{to_disk[0]:.1f} s, {to_disk[1]:.1f} yardsticks",
+        ],
+        [
+            "`hfvol.panel(out=None)` on them",
+            f"{in_memory:.1f} s, {in_memory / unit:.1f} yardsticks",
+        ],
+        ["Their plain realized variances in polars", f"{plain / unit:.2f} yardsticks"],
+        [
+            "That batch on ten times the days",
+            f"{larger[0] / to_disk[0]:.1f} times, {larger[2]:.0f} MB",
+        ],
+    ]
+
+
 def batch(data, out, *options, repeats=3, is_fresh=True):
     """The median run's seconds, yardsticks and megabytes. Each has a yardstick of its own."""
     runs = []
@@ -97,6 +138,7 @@ def rows(scratch):
             '`hfvol.measure` with `only="headline"`, 15,000 simulated trades',
             f"{1000 * call:.1f} ms, {yardstick() / call:.0f} calls to a yardstick",
         ],
+        *bar_rows(scratch),
     ]
 
 

@@ -17,7 +17,7 @@ from hfvol.remarks import Remark
 from hfvol.runtime.clock import EPOCH
 from hfvol.runtime.progress import Part, Progress
 from hfvol.settings import Settings
-from hfvol.sources.spool import Spool, runs_by_key
+from hfvol.sources.spool import Spool
 from hfvol.tables.files.formats import open_table
 from hfvol.tables.files.streams import Member, WrongKindOfFile
 from hfvol.tables.files.table import Table
@@ -203,7 +203,9 @@ def _totals(rows: pl.DataFrame) -> pl.DataFrame:
         "ordered": (hashed * position).sum(),
     }
     rows = rows.with_columns(hash=_row_hashes(rows.drop("ticker", "day")))
-    if len(runs_by_key(rows) or ()) == 1:
+    if len(rows) and all(
+        key.min() == key.max() for key in (rows["day"], rows["ticker"].to_physical())
+    ):
         return rows.select(pl.col("ticker", "day").first(), **totals)
     return rows.group_by("ticker", "day", maintain_order=True).agg(**totals)
 

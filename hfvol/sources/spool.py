@@ -17,11 +17,11 @@ from hfvol.runtime.clock import EPOCH
 from hfvol.taq.raw_rows import Piece
 
 ROWS_IN_MEMORY = 2_500_000
-_MOST_RUNS = 64  # in a chunk
+_MOST_RUNS = 64  # in a chunk, unless they have as many rows on average
 
 
 def runs_by_key(rows: pl.DataFrame) -> list[tuple[str, int, pl.DataFrame]] | None:
-    """The rows as a few slices, each with its ticker and day. None if they are mixed finely.
+    """The rows as slices, each behind its ticker and day. None if they are mixed finely.
 
     Most files are sorted by ticker or hold only one, which spares a grouping.
     """
@@ -29,10 +29,11 @@ def runs_by_key(rows: pl.DataFrame) -> list[tuple[str, int, pl.DataFrame]] | Non
         return None
     tickers, days = rows["ticker"].to_physical().to_numpy(), rows["day"].to_numpy()
     cuts = np.flatnonzero((tickers[1:] != tickers[:-1]) | (days[1:] != days[:-1])) + 1
-    if len(cuts) >= _MOST_RUNS:
+    if len(cuts) >= max(_MOST_RUNS, len(rows) / _MOST_RUNS):
         return None
+    names, values = rows["ticker"], rows.drop("ticker", "day")
     return [
-        (rows["ticker"][start], int(days[start]), rows[start:stop])
+        (names[start], int(days[start]), values.slice(start, stop - start))
         for start, stop in pairwise([0, *cuts.tolist(), len(rows)])
     ]
 
@@ -51,11 +52,13 @@ class Spool:
         # Rows must keep their order, so none may overtake those that wait to be sorted.
         if origin not in self._unsorted and (runs := runs_by_key(rows)):
             for ticker, day, run in runs:
-                self._pieces.setdefault((origin, ticker, day), []).append(run.drop("ticker", "day"))
+                self._pieces.setdefault((origin, ticker, day), []).append(run)
         elif len(rows):
             self._unsorted[origin].append(rows)
         self._rows_in_memory += len(rows)
-        if self._rows_in_memory > ROWS_IN_MEMORY:
+        # One large day is best kept at hand. Many days take twice their room while they are sorted.
+        are_many = self._unsorted or len(self._pieces) > _MOST_RUNS
+        if self._rows_in_memory > ROWS_IN_MEMORY // (4 if are_many else 1):
             self._spill()
 
     def forget(self, origin: str) -> None:
@@ -94,7 +97,7 @@ class Spool:
             for pieces in self._pieces.values():
                 for place, piece in enumerate(pieces):
                     if isinstance(piece, pl.DataFrame):
-                        packed = piece.write_ipc(None, compression="lz4").getbuffer()
+                        packed = piece.write_ipc_stream(None, compression="lz4").getbuffer()
                         pieces[place] = (self._file.tell(), self._file.write(packed))
             self._file.flush()
         except OSError as error:
@@ -108,7 +111,7 @@ class Spool:
             return piece
         assert self._file is not None
         self._file.seek(piece[0])
-        return pl.read_ipc(self._file.read(piece[1]))
+        return pl.read_ipc_stream(self._file.read(piece[1]))
 
 
 class OutOfSpace(HfvolError):
