@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hfvol.remarks import Remark
 from hfvol.runtime.arrays import Integers
-from hfvol.runtime.clock import DAY, SECOND
+from hfvol.runtime.clock import SECOND
 from hfvol.taq.bar_stamps import BAR_ENDS, bar_length
 from hfvol.taq.calendar import Session
 from hfvol.taq.left_out import hours_cure
@@ -63,7 +63,10 @@ def clean_bars(raw: RawRows, session: Session) -> tuple[CleanBars, list[Remark]]
     """For the day's own hours, with its warnings. A day that cannot be measured is refused."""
     bars = bars_in_hours(raw, session)
     ends, closes, dropped = bars.columns["time"], bars.columns["price"], bars.dropped
-    cure = hours_cure(raw, 0, session) if dropped["hours"] > len(ends) / 5 else ""
+    # On a wrong clock, about as many bars lie outside the hours as are lacking within them.
+    lacking = session.seconds * SECOND / max(bars.length, 1) - len(ends)
+    is_shifted = dropped["hours"] > max(lacking / 2, 0) or not len(ends)
+    cure = hours_cure(raw, 0, session) if is_shifted else ""
     if len(ends) < _FEWEST_BARS:
         reasons = ", ".join(f"{count:,} for {rule}" for rule, count in dropped.items() if count)
         raise UnusableDay(
@@ -88,13 +91,12 @@ def _coverage_warnings(ends: Integers, length: int, session: Session, cure: str)
     if whole - (elapsed[-1] - elapsed[0] + length) > max(
         (1 - _LEAST_COVERED) * whole, unusual, length
     ):
-        is_shifted = bool(cure) and whole < DAY
         text = (
             f"A partial day: bars run from {time_of_day(ends[0] - length)} to "
             f"{time_of_day(ends[-1])}. The variance extends their rate to the whole day."
         )
         warnings.append(Remark("partial_day", text))
-        warnings += [Remark("other_zone", f"Other bars lie outside the hours. {cure}")] * is_shifted
+        warnings += [Remark("other_zone", f"Other bars lie outside the hours. {cure}")] * bool(cure)
     if gaps.max() - length > max(_LONG_GAP, unusual):
         start, stop = ends[gaps.argmax()], ends[gaps.argmax() + 1] - length
         warnings.append(

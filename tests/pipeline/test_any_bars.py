@@ -146,6 +146,13 @@ def test_missing_hours_are_named_and_their_variance_is_made_up():
     assert late.variance == pytest.approx(alone.variance * 78 / 66)
 
 
+def test_bars_on_another_clock_are_told_from_a_day_that_is_cut_short():
+    early = bars_of(walk(3), start=session().open - 900 * 10**9)
+    assert kinds(run(pl.concat([early, BARS[:14]]))) >= {"partial_day"}
+    assert "other_zone" not in kinds(run(pl.concat([early, BARS[:14]])))
+    assert "other_zone" in kinds(run(BARS.with_columns(TIME.dt.offset_by("4h"))))
+
+
 def test_rows_that_are_no_bars_of_the_day_are_counted_and_change_nothing():
     thin = BARS.filter(pl.int_range(78) % 3 != 1)
     filled = BARS.select("time").join(thin, "time", "left", maintain_order="left")

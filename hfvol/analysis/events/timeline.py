@@ -127,8 +127,10 @@ class Timeline:
         remarks = raw.all_remarks() if raw else [_ONLY_REGULAR_HOURS]
         remarks += log_price_warnings(prices) + impossible_prices(times, prices)
         remarks += _zone_warnings(times, session, raw or RawRows(list))
-        guesses = [remark for remark in remarks if remark.kind == "bar_stamp_guessed"]
-        visit.remarks = doubts_in(remarks) + guesses
+        visit.remarks = doubts_in(remarks)
+        self._job.account.notes.update(
+            note.text for note in remarks if note.kind == "bar_stamp_guessed"
+        )
         columns = {name: rows[name].to_numpy() for name in BAR_PRICES if length}
         has_sizes = "size" in rows.columns and rows["size"].null_count() < len(rows)
         return DayOfTrades(

@@ -74,5 +74,6 @@ def prices(
     if every.strip().replace(".", "").isdecimal():
         note([f"--every {every} is {seconds:,} seconds. For minutes, write {every}m."])
     note([_HUBER_LAGS] if price == "huber" else [])
+    note(account.guesses)
     warn(account.warnings)
     finish(strict=strict)

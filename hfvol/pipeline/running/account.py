@@ -101,6 +101,11 @@ class Account:
         return [*self._absences(), *self.damaged[:3], *self.day_warnings(), *self.other_warnings]
 
     @property
+    def guesses(self) -> list[str]:
+        """The notes that bear on a time: which end of their bars the data stamps."""
+        return [text for text in self.notes if "input.bar_stamp" in text]
+
+    @property
     def warnings_but_failures(self) -> list[str]:
         """For a command that lists the failures as errors."""
         of_failures = self.day_warnings(["left_out"])

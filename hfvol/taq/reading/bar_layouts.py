@@ -131,12 +131,11 @@ def _with_lower_levels(table: Table) -> list[str]:
     cells = table.first_cells().head(2)
     if len(cells) < 2 or cells.width < 5:
         return table.columns
-    below, index = cells.rows()
-    has_level = simplified(below[0] or "") in _NO_NAME and all(below[1:])
-    if has_level and any(re.fullmatch(r"\d+\.\d+", cell) for cell in below):
-        return table.columns
+    below, index = ([(cell or "").strip() for cell in row] for row in cells.rows())
+    has_decimals = any(re.fullmatch(r"\d+[.,]\d+", cell) for cell in below)
+    has_level = simplified(below[0]) in _NO_NAME and any(below[1:]) and not has_decimals
     name = index if has_level else below
-    has_name = bool(name[0]) and not any(name[1:]) and name[0].isalpha()
+    has_name = name[0].isalpha() and not any(name[1:])
     table.skip_rows(has_level + has_name)
     levels = zip(table.columns, below, strict=True)
     headings = [f"{upper} {lower}" for upper, lower in levels] if has_level else table.columns
