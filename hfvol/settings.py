@@ -186,6 +186,7 @@ class Spot(Section, frozen=True):
     hexp_half_lives: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=20)]
     hexp_shares: tuple[Annotated[float, Meta(ge=0, le=1)], ...]
     opening_seconds: Annotated[float, Meta(ge=0, le=3600)]
+    shape: Literal["shrunk", "fitted"]
 
     def __post_init__(self) -> None:
         shares = self.hexp_shares
@@ -433,6 +434,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
     try:
         summary = msgspec.json.decode(path.read_bytes())
         values = as_settings(summary["settings"] | summary.get("reading", {}))
+        values.setdefault("spot.shape", "fitted")  # the only one up to 0.4.0
     except (msgspec.DecodeError, KeyError, TypeError):
         raise UsageError(f"{path} is not a day's summary.json. A config is that or TOML.") from None
     return {name: value for name, value in values.items() if name in values_of(_defaults())}

@@ -36,7 +36,7 @@ class Comparisons:
 
 def compare_choices(day: DayTables) -> Comparisons:
     """`day` has its history."""
-    tape, settings, model = day.tape, day.settings, spot_model(day)
+    tape, settings, model = day.tape, day.settings, spot_model(day, level="own")
 
     def threshold(**changes: Any) -> Floats:
         medians, scale = day.array("median", "log_median"), replace(settings.scale, **changes)
@@ -47,7 +47,7 @@ def compare_choices(day: DayTables) -> Comparisons:
     def volatility(lag: float, **changes: Any) -> Any:
         z = spot_contributions(day, lag)["huber"]
         weights = replace(model.weights, **changes)
-        opening = spot.Opening(model.at_open, 0, weights.opening_seconds)
+        opening = spot.Opening(model.at_open, weights.opening_seconds)
         [path] = spot.spot_variances(tape, [z], weights, shape=model.shape, opening=opening)
         return tape.annualised(path)
 

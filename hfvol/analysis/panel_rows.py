@@ -22,7 +22,7 @@ from hfvol.remarks import Remark, doubts_in, notes_in, warnings_in
 from hfvol.settings import load_settings
 
 BETWEEN_TEXTS = " | "
-_LATER_SETTINGS = ("liquidity.lag", "liquidity.horizon")
+_LATER_SETTINGS = ("liquidity.lag", "liquidity.horizon", "spot.shape")
 _STAMPS = {"ticker": pl.String, "day": pl.Date, "before": pl.Date, "stamp": pl.String}
 DayStores = Callable[[str, date], DayStore]
 

@@ -90,7 +90,6 @@ def test_the_noise_correction_takes_each_returns_own_span():
         ratios = huber["volatility"] / corrected.signature.filter(filter="huber")["volatility"]
         np.testing.assert_allclose(ratios.filter(huber["lag"] <= 5), factor, rtol=0.01)
         ratios = plain.spot["volatility"] / corrected.spot["volatility"]
-        # The default path starts from the robust price, which needs no noise correction.
         np.testing.assert_allclose(ratios[3 * (level == "headline") :], factor, rtol=0.01)
 
 

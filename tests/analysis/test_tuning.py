@@ -17,7 +17,7 @@ SECONDS = np.arange(COUNT) / 2
 
 
 def tuned(prices):
-    settings = load_settings(None, QUICK | {"spot.lag": 1})
+    settings = load_settings(None, QUICK | {"spot.lag": 1, "spot.shape": "fitted"})
     with open_runner(
         "SIM", [DAY], frame_of(SECONDS, prices), FolderStore("out"), settings
     ) as runner:

@@ -132,7 +132,7 @@ def test_moves_neither_rescale_the_spot_path_nor_enter_it_at_auctions_and_halts(
         before = ratios.filter(pl.Series(seconds < 15_000))
         assert before.median() == pytest.approx(1, abs=0.02), name
         assert before.max() < 1.4, name
-        assert (ratios.max() > 3) == (name == "jump"), name
+        assert (ratios.max() > 2) == (name == "jump"), name
 
 
 @pytest.mark.parametrize("start", [5, 130, 600])
@@ -189,4 +189,9 @@ def test_the_interval_allows_for_impact_that_outlasts_the_lags():
 
 @pytest.mark.parametrize(("noise", "lag"), [(0, 1), (4e-4, 5)])
 def test_the_spot_lag_is_a_second_only_where_that_is_free_of_noise(noise, lag):
-    assert run(*brownian_day(200_000, volatility=0.6, noise=noise)).summary["spot_lag"] == lag
+    trades, own = (
+        frame_of(*brownian_day(200_000, volatility=0.6, noise=noise)),
+        {"spot.level": "own"},
+    )
+    day = hfvol.measure(trades.with_columns(pl.col("price").exp()), settings=QUICK | own)
+    assert day.summary["spot_lag"] == lag

@@ -13,13 +13,19 @@ from hfvol.volatility.live import level, moves
 from hfvol.volatility.live import prices as rows
 from hfvol.volatility.live.running_day import RunningDay
 from hfvol.volatility.signature.returns import linear_correction, linear_lag
-from hfvol.volatility.spot.model import SpotModel
+from hfvol.volatility.spot.model import SpotModel, plain_shape
 
 from support import DEFAULTS, YEAR, tape_of
 
 COUNT, DAY_SECONDS, SETTLING = 640, 1500, 12
 SHAPE = np.linspace(3, 1, 800)  # shorter than the day
-MODEL = SpotModel(9.0, load_settings(None, {"spot.offset": 20}).spot, SHAPE, None, 4e-8)
+MODEL = SpotModel(
+    9.0,
+    load_settings(None, {"spot.offset": 20, "spot.opening_seconds": 100}).spot,
+    SHAPE,
+    None,
+    4e-8,
+)
 OPENINGS = np.array([1e-4, 3e-4, 3e-3, 4e-3, 5e-3])
 
 
@@ -84,7 +90,8 @@ class NaiveSpot:
         self.clock = TAPE.seconds[1]
 
     def shape(self, trade):
-        return SHAPE[min(int(TAPE.seconds[trade]), len(SHAPE) - 1)] if self.model else 1
+        shape = SHAPE if self.model else plain_shape(np.arange(DAY_SECONDS + 1), DAY_SECONDS)
+        return shape[min(int(TAPE.seconds[trade]), len(shape) - 1)]
 
     def is_halt(self, trade):
         mean_step = (TAPE.seconds[trade] - TAPE.seconds[0]) / (self.steps.state[0]["steps"] + 1)
@@ -129,18 +136,22 @@ class NaiveSpot:
         calm = self.calm.state[0]
         for now in range(COUNT):
             elapsed = max(TAPE.seconds[now] - TAPE.seconds[0], 1)
-            lag = 9 if self.model else max(calm["long"], 12) * elapsed / (calm["steps"] + 1)
+            lag = (
+                9
+                if self.model
+                else max((max(calm["long"], 12) - 8) * elapsed / (calm["steps"] + 1), 1)
+            )
             if now % 256 == 0:
-                offset = 20 if self.model else max(5, 8 * now / elapsed)
+                offset = 20 if self.model else max(5, 30 * now / elapsed)
             while now >= 28 and len(self.terms) <= now - 16:
                 self.take_price(len(self.terms) + 2, now)
                 self.take_return(len(self.terms), lag, offset)
             ratio = calm["variance"] / self.path if self.path else 1
-            factor = (200 + calm["steps"] * ratio) / (200 + calm["steps"])
+            factor = ratio ** (calm["steps"] / (200 + calm["steps"]))
             variance = self.variance * factor * self.shape(now)
             seconds = sum(gap for gap, _, _ in self.terms)
             if self.model:
-                yield np.interp(seconds, [0, 2 * lag], [MODEL.opening_rate, variance])
+                yield np.interp(seconds, [0, 100], [MODEL.level * self.shape(now), variance])
             else:
                 yield variance if seconds >= lag else math.nan
 

@@ -94,7 +94,7 @@ def test_a_return_that_spans_an_interruption_has_the_variance_of_those_around_it
 
 @pytest.mark.parametrize("reference", [HUBER, REFERENCE], ids=["own", "other"])
 def test_one_factor_gives_the_calm_path_the_days_level_and_scales_the_others(reference):
-    lag, settings = 2.05, load_settings(None, {"spot.offset": 9}).spot
+    lag, settings = 2.05, load_settings(None, {"spot.offset": 9, "spot.opening_seconds": 200}).spot
     always = ("breaks", "wild runs")
     series = [
         naive_with_whole_moves(naive_without(HUBER, spans_of(*always), lag), lag),
@@ -102,8 +102,14 @@ def test_one_factor_gives_the_calm_path_the_days_level_and_scales_the_others(ref
         naive_without(HUBER, spans_of(*always, "jumps"), lag),
         naive_without(reference, spans_of(*always, "large moves"), lag),
     ]
-    options = {"shape": None, "opening": spot.Opening(2.0, 3, 20)}
-    *paths, calm = spot.spot_variances(TAPE, series, settings, **options)
+    shape, counted = 2 + np.arange(2000) / 100, TAPE.seconds >= TAPE.seconds[0] + 1
+    fit = 2 + TAPE.seconds / 100
+    usual = fit * series[3][counted].sum() / (fit * TAPE.gaps)[counted].sum()
+    own = spot.spot_variances(
+        TAPE, series, settings, shape=shape, opening=spot.Opening(usual[0], 0)
+    )
+    starts = np.outer([HUBER.sum() / reference.sum()] * 3 + [1], usual)
+    *paths, calm = starts + np.minimum((TAPE.seconds - TAPE.seconds[0]) / 200, 1) * (own - starts)
     factor = 7 / np.average(calm[:-1], weights=np.diff(TAPE.seconds))
     found = spot.levelled_variances(
         TAPE,
@@ -112,7 +118,7 @@ def test_one_factor_gives_the_calm_path_the_days_level_and_scales_the_others(ref
         interruptions_at(lag),
         level=7,
         reference=reference,
-        **options,
+        shape=shape,
     )
     np.testing.assert_allclose(found, factor * np.array(paths))
 
@@ -135,10 +141,10 @@ def test_without_earlier_days_the_path_starts_from_its_own_first_minute(weights)
         return shape * mixed(z / shape) / mixed(gaps)
 
     at_open = z[seconds < seconds[0] + 60].sum() / gaps[seconds < seconds[0] + 60].sum()
-    today = (seconds - 3) / 45
+    today = seconds / 45
     early = at_open + today * (path_around(np.ones(len(z))) - at_open)
     expected = np.where(today < 1, early, path_around(2 + seconds / 100))
-    shape, opening = 2 + np.arange(2000) / 100, spot.Opening(None, 3, 45)
+    shape, opening = 2 + np.arange(2000) / 100, spot.Opening(None, 45)
     [found] = spot.spot_variances(TAPE, [HUBER], settings, shape=shape, opening=opening)
     np.testing.assert_allclose(found[is_counted], expected, rtol=1e-7)
     np.testing.assert_allclose(found[~is_counted], at_open)

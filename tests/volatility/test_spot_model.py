@@ -19,31 +19,77 @@ def profile_of(level, windows=2340):
     return model.Profile(seconds, level * seconds * planted((np.arange(windows) + 0.5) / windows))
 
 
-def day_of(level, lag, trades_per_second, opening_rate, is_recent=True):
+def day_of(level, lag, trades_per_second, is_recent=True):
     profile = profile_of(level)
     sums = {"seconds": profile.seconds} | {f"huber_{own}": own * profile.sums for own in (1, 5, 30)}
-    return model.DayProfile(lag, trades_per_second, opening_rate, is_recent, sums)
+    return model.DayProfile(lag, trades_per_second, is_recent, sums)
 
 
 EARLIER = [
-    day_of(50, 30, 9.0, 900.0, is_recent=False),
-    day_of(1, 1, 2.0, 3.0),
-    day_of(7, 5, 0.5, None),
-    day_of(2, 1, 1.5, 8.0),
+    day_of(50, 30, 9.0, is_recent=False),
+    day_of(1, 1, 2.0),
+    day_of(7, 5, 0.5),
+    day_of(2, 1, 1.5),
 ]
+PAPERS = load_settings(None, {"spot.level": "own", "spot.shape": "fitted"}).spot
 
 
 def test_earlier_days_give_the_lag_and_offset_and_the_recent_ones_the_opening():
-    found = model.fit_spot_model(EARLIER, None, DEFAULTS.spot, 23_400)
-    assert (found.lag, found.weights.offset, found.opening_rate) == (5, 8 * 13 / 4, 5.5)
+    found = model.fit_spot_model(EARLIER, None, PAPERS, 23_400)
+    assert (found.lag, found.weights.offset, found.weights.opening_seconds) == (5, 30 * 13 / 4, 15)
     middle = profile_of(2)
     assert found.at_open == pytest.approx(5 * middle.sums[:6].sum() / middle.seconds[:6].sum())
+    assert found.level * found.shape.mean() == pytest.approx(
+        middle.sums.sum() / middle.seconds.sum()
+    )
 
 
 def test_without_earlier_days_today_gives_the_lag_and_offset_and_nothing_else():
-    found = model.fit_spot_model([], day_of(1, 30, 0.2, 3.0), DEFAULTS.spot, 23_400)
+    found = model.fit_spot_model([], day_of(1, 30, 0.1), PAPERS, 23_400)
     assert (found.lag, found.weights.offset) == (30, 5)
-    assert (found.shape, found.at_open, found.opening_rate) == (None, None, None)
+    assert (found.shape, found.at_open, found.level) == (None, None, None)
+
+
+@pytest.mark.parametrize(
+    ("own", "lags", "expected"), [(30, [1, 10, 30], 10), (1, [1, 5], 1), (7, [7, 900], 7)]
+)
+def test_at_the_headlines_level_the_lag_is_the_nearest_to_a_third(own, lags, expected):
+    found = model.fit_spot_model([], day_of(1, own, 1.0), DEFAULTS.spot, 23_400, lags)
+    assert (found.lag, found.weights.opening_seconds) == (expected, 900)
+
+
+def noisy_days(count, pattern, seed):
+    """Each has the plain shape, times `pattern` and news of its own in each half hour."""
+    rng, seconds = np.random.default_rng(seed), np.arange(5, 23_400, 10.0)
+    truth = model.plain_shape(seconds, 23_400) * pattern(seconds / 23_400)
+    news = np.repeat(rng.lognormal(0, 0.4, (count, 13)), 180, axis=1)
+    return truth, [
+        model.Profile(np.full(2340, 10.0), truth * own * rng.chisquare(1, 2340)) for own in news
+    ]
+
+
+def error_of(shape, truth):
+    return np.var(np.log(shape[5::10] / truth))
+
+
+@pytest.mark.parametrize("pattern", [np.ones_like, planted], ids=["plain", "its own"])
+def test_more_history_never_hurts_the_shape_and_finds_a_pattern_that_is_there(pattern):
+    errors = []
+    for count in (0, 1, 2, 5, 10, 40):
+        draws = (noisy_days(count, pattern, seed) for seed in range(20))
+        errors.append(
+            np.mean([error_of(model.shrunk_shape(days, 23_400), truth) for truth, days in draws])
+        )
+    assert errors[1] == errors[0] and max(errors) < errors[0] + 0.012
+    assert errors[-1] < 0.005
+    truth, days = noisy_days(1, pattern, 0)
+    assert error_of(model.diurnal_shape(days, 23_400), truth) > errors[0] + 0.012
+
+
+def test_the_plain_shape_is_a_u_unless_the_market_never_closes():
+    at_open, midday, at_close = model.plain_shape(np.array([0, 11_700, 23_400]), 23_400)
+    assert [at_open, midday, at_close] == pytest.approx([3.5, 1.02, 2], abs=0.01)
+    assert np.ptp(model.shrunk_shape([], 86_400)) == 0
 
 
 def test_a_lag_and_an_offset_that_are_set_are_kept():

@@ -154,7 +154,7 @@ def test_spot_variance():
     tape, settings = rough_tape(9), load_settings("paper").spot
     z = naive.contributions(tape.log_prices, tape.nanoseconds, 1)
     shape = 1 + np.arange(23_401) / 100
-    opening = spot.Opening(3e-8, 0, settings.opening_seconds)
+    opening = spot.Opening(3e-8, 15)
     [found] = spot.spot_variances(tape, [z], settings, shape=shape, opening=opening)
     counted = tape.nanoseconds >= tape.nanoseconds[0] + 10**9
     seconds, z, gaps = tape.seconds[counted], z[counted], tape.gaps[counted]

@@ -223,7 +223,7 @@ def _start_of_day(runner: Runner, day: date, *, simulated: bool) -> tuple[Runnin
     tables, settings = DayTables(runner.ticker, day, runner.settings), runner.settings
     runner.fetch_history(tables, SCALE, simulated=simulated)
     runner.fetch_history(tables, SPOT, simulated=simulated)
-    model = spot_model(tables) if tables.earlier["profile"] else None
+    model = spot_model(tables, level="headline") if tables.earlier["profile"] else None
     running = RunningDay(
         settings,
         tables.session.seconds,

@@ -68,8 +68,6 @@ class SignatureNotes(Notes, frozen=True):
 
     spot_lag: Internal[float]  # that suits this day
     trades_per_second: Internal[float]
-    # The first minute's variance per second. Method 1 has none.
-    opening_rate: Internal[float | None] = None
 
 
 def _signature(day: DayTables) -> Output[SignatureNotes]:
@@ -111,7 +109,6 @@ def _signature(day: DayTables) -> Output[SignatureNotes]:
     notes = SignatureNotes(
         spot_lag(result, day.headline.lag, day.settings.headline.lag),
         len(tape) / tape.span,
-        day.headline.opening_rate,
     )
     return Output(frame, notes, profile)
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from hfvol.pipeline.stages.definition import Earlier, Kept, Notes, Output, Stage
 from hfvol.pipeline.stages.headline import HEADLINE
 from hfvol.pipeline.stages.jumps import listed_moves
 from hfvol.pipeline.stages.signature import SIGNATURE, stored_correction
 from hfvol.remarks import Remark, note
+from hfvol.settings import return_lags
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
@@ -31,37 +34,26 @@ class SpotNotes(Notes, frozen=True):
     spot_offset: float
 
 
-def spot_model(day: DayTables) -> SpotModel:
+def spot_model(day: DayTables, level: str | None = None) -> SpotModel:
+    """`level` stands in for spot.level. A live day has no signature, and needs earlier days."""
     from hfvol.pipeline.stages.day_tables import notes_of
     from hfvol.taq.calendar import previous_days
     from hfvol.volatility.spot.model import DayProfile, fit_spot_model
 
+    settings = replace(day.settings.spot, level=level or day.settings.spot.level)
     recent = previous_days(day.day, day.settings.history.opening_days, day.settings.market)
-    earlier = []
+    earlier, today = [], None
     for earlier_day, table in day.earlier["profile"].items():
-        notes, sums = (
-            notes_of(table, SIGNATURE),
-            {column.name: column.to_numpy() for column in table.frame},
-        )
+        notes = notes_of(table, SIGNATURE)
+        sums = {column.name: column.to_numpy() for column in table.frame}
         earlier.append(
-            DayProfile(
-                notes.spot_lag,
-                notes.trades_per_second,
-                notes.opening_rate,
-                earlier_day in recent,
-                sums,
-            )
+            DayProfile(notes.spot_lag, notes.trades_per_second, earlier_day in recent, sums)
         )
-    stand_in = None
-    if not earlier:
-        stand_in = DayProfile(
-            day.notes(SIGNATURE).spot_lag,
-            day.notes(SIGNATURE).trades_per_second,
-            opening_rate=None,
-            is_recent=False,
-            sums={},
-        )
-    return fit_spot_model(earlier, stand_in, day.settings.spot, day.session.seconds)
+    # A path at the headline's level knows the whole day anyway.
+    if SIGNATURE.name in day.tables and (settings.level == "headline" or not earlier):
+        notes = day.notes(SIGNATURE)
+        today = DayProfile(notes.spot_lag, notes.trades_per_second, is_recent=False, sums={})
+    return fit_spot_model(earlier, today, settings, day.session.seconds, return_lags(day.settings))
 
 
 def spot_contributions(
@@ -98,25 +90,18 @@ def _spot(day: DayTables) -> Output[SpotNotes]:
             # The level must not undo a correction that the headline does not have.
             reference = spot_contributions(day, model.lag, against_noise=False)["huber"]
             remarks.append(_CORRECTED_TWICE)
-        # A thin stock opens late, and its first returns are too few to stand alone.
-        opening = Opening(
-            model.opening_rate or day.notes(SIGNATURE).opening_rate,
-            tape.seconds[0],
-            settings.spot.opening_seconds and max(settings.spot.opening_seconds, 2 * model.lag),
-        )
         paths = levelled_variances(
             tape,
             z,
             model.weights,
             interruptions,
             shape=model.shape,
-            opening=opening,
             level=day.notes(HEADLINE).diffusive_rate,
             reference=reference,
         )
     else:
         series = [z["huber"], z["linear"], interruptions.without(z["huber"], "jumps")]
-        opening = Opening(model.at_open, 0, settings.spot.opening_seconds)
+        opening = Opening(model.at_open, model.weights.opening_seconds)
         paths = spot_variances(tape, series, model.weights, shape=model.shape, opening=opening)
     names = ("volatility", "linear_volatility", "continuous_volatility")
     frame = day.per_trade("spot", **dict(zip(names, map(tape.annualised, paths), strict=True)))
@@ -140,5 +125,5 @@ SPOT = Stage(
     settings=("spot", "history"),
     tables=(Kept("spot"),),
     notes=SpotNotes,
-    revision=4,
+    revision=5,
 )

@@ -10,15 +10,13 @@ and gets its standard error and its warnings.
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hfvol.remarks import Remark
 from hfvol.runtime.clock import SECOND
 from hfvol.settings import LATE_OPEN_SECONDS
 from hfvol.volatility.daily.bars import BarVariation
 from hfvol.volatility.daily.moves import find_moves
 from hfvol.volatility.daily.robust_price import RobustPrice
-from hfvol.volatility.daily.two_lags import NO_VARIANCE, overlapping_squares
+from hfvol.volatility.daily.two_lags import NO_VARIANCE
 from hfvol.volatility.daily.variation import CLEAR_TREND, Variation, ramp
 from hfvol.volatility.tape import Tape
 
@@ -41,7 +39,6 @@ class Headline:
     lag: float  # in seconds, on average
     short_lag: float | None
     diffusive_rate: float  # the variance per second without auctions, halts and large moves
-    opening_rate: float  # the same in the first minute
     doubts: tuple[Remark, ...] = ()
 
     @property
@@ -97,7 +94,6 @@ def measure_headline(
         lag=float(f"{long * step:.3g}"),
         short_lag=float(f"{short * step:.3g}"),
         diffusive_rate=float(diffusive_rate),
-        opening_rate=_opening_rate(variation),
         doubts=tuple(_doubts(tape, variation)),
     )
 
@@ -108,15 +104,7 @@ def headline_of_bars(variation: BarVariation, day_seconds: float) -> Headline:
     rate, total = variation.diffusive / span, max(variation.total, NO_VARIANCE)
     error = min(variation.error / total, _LARGEST_ERROR)
     variance, lag = total + rate * (day_seconds - span), variation.bars.length / SECOND
-    return Headline(variance, day_seconds, error, lag, None, rate, rate)
-
-
-def _opening_rate(variation: Variation) -> float:
-    """For the spot volatility: over the first minute, or over two long lags if that is more."""
-    seconds, long = variation.price.seconds, variation.lags.long
-    steps = max(int(np.searchsorted(seconds, seconds[0] + 60)), 2 * long)
-    elapsed = max(seconds[: steps + 1][-1] - seconds[0], 1)
-    return float(overlapping_squares(variation.ordinary[:steps], long) / long / elapsed)
+    return Headline(variance, day_seconds, error, lag, None, rate)
 
 
 def _doubts(tape: Tape, variation: Variation) -> list[Remark]:

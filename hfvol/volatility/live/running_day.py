@@ -22,7 +22,7 @@ from hfvol.volatility.live.prices import BLOCK, PriceFilters, filter_prices, sta
 from hfvol.volatility.live.spot import STATE, SpotFilter, follow_spot
 from hfvol.volatility.signature.returns import decay_powers
 from hfvol.volatility.spot.interruptions import SETTLING_HALF_LIVES
-from hfvol.volatility.spot.model import LEAST_OFFSET, SpotModel
+from hfvol.volatility.spot.model import LEAST_OFFSET, SpotModel, shrunk_shape
 
 _FEWEST_STEPS = 24
 
@@ -61,16 +61,16 @@ class RunningDay:
             )
         )
         rates, widths = hyperbolic_rates(offset or LEAST_OFFSET)
+        plain = shrunk_shape([], day_seconds) if settings.spot.shape == "shrunk" else None
+        shape = model.shape if model else plain
         self._spot = SpotFilter(
             lag=lag,
             offset=offset,
-            at_open=float(
-                model.opening_rate if model and model.opening_rate is not None else np.nan
-            ),
-            opening_seconds=float(settings.spot.opening_seconds),
+            usual=model.level if model and model.level is not None else np.nan,
+            opening_seconds=float(model.weights.opening_seconds) if model else 0.0,
             year_seconds=float(year_seconds),
             settling=math.ceil(SETTLING_HALF_LIVES * settings.huber.half_life),
-            shape=np.ones(1) if model is None or model.shape is None else model.shape,
+            shape=np.ones(1) if shape is None else shape,
             powers=decay_powers(settings.huber.half_life),
             running=make_window(Uniform(2 * NEIGHBOURS + 1)),
             exponentials=np.array([rates, widths, np.exp(-rates), *np.zeros((4, len(rates)))]),

@@ -32,7 +32,8 @@ from hfvol.volatility.spot.model import LEAST_OFFSET, OFFSET_SECONDS
 _DELAY = NEIGHBOURS + 2
 _FIRST_WINDOW = 2 * NEIGHBOURS  # the trade that completes it
 _WIDEST_EARLY_BAND = 0.003  # in logs
-_LEAST_LAG_STEPS = 12  # where no earlier day gives the lag
+# Where no earlier day gives the lag, it is a third of the usual long one, plus what noise adds.
+_LEAST_LONG_STEPS, _SPARED_STEPS = 12, 8
 _PRIOR_STEPS = 200  # after so many steps the day's own level counts half
 _BAND = 8  # mean distances from the running median, which is near the batch's band
 _BAND_TRADES = 128  # over which that mean is taken
@@ -48,7 +49,7 @@ STATE = np.dtype(
 class SpotFilter(NamedTuple):
     lag: float  # 0 where no earlier day gives it; likewise the offset
     offset: float
-    at_open: float  # the variance per second; NaN if it is not known
+    usual: float  # the earlier days' variance per second where the shape is 1, or NaN
     opening_seconds: float
     year_seconds: float
     settling: int  # trades until the Huber price has caught up with a move
@@ -82,13 +83,15 @@ def follow_spot(
                 _follow_robust_price(spot, day, nanoseconds, newest, t)
                 _add_return(spot, nanoseconds, day, linear, newest - _DELAY, scratch)
         seconds = day[rows.SECONDS, t]
-        variance = state.variance * level_of(spot) * _shape_at(spot, seconds)
-        if spot.at_open == spot.at_open:
+        variance = state.variance * level_of(spot)
+        if spot.usual == spot.usual:
             today = min(state.seconds / max(spot.opening_seconds, 2 * state.lag), 1.0)
-            variance = (1 - today) * spot.at_open + today * variance
+            variance = (1 - today) * spot.usual + today * variance
         elif state.seconds < state.lag:
             variance = np.nan
-        day[rows.VOLATILITY, t] = 100 * np.sqrt(spot.year_seconds * variance)
+        day[rows.VOLATILITY, t] = 100 * np.sqrt(
+            spot.year_seconds * variance * _shape_at(spot, seconds)
+        )
 
 
 @kernel
@@ -98,7 +101,7 @@ def level_of(spot: SpotFilter) -> float:
     if state.path == 0:
         return 1.0
     weight = steps.steps / (steps.steps + _PRIOR_STEPS)
-    return float(1 + weight * (steps.variance / state.path - 1))
+    return float((steps.variance / state.path) ** weight)
 
 
 @kernel
@@ -111,7 +114,8 @@ def _adapt(spot: SpotFilter, nanoseconds: Integers, t: int) -> None:
     """What no earlier day gives is taken from the pace of trading so far."""
     state, steps = spot.state[0], spot.calm_steps.state[0]
     elapsed = max((nanoseconds[t] - nanoseconds[0]) / SECOND, 1.0)
-    state.lag = spot.lag or max(steps.long, _LEAST_LAG_STEPS) * elapsed / (steps.steps + 1)
+    lag_steps = max(steps.long, _LEAST_LONG_STEPS) - _SPARED_STEPS
+    state.lag = spot.lag or max(lag_steps * elapsed / (steps.steps + 1), 1.0)
     if t % 256 == 0 and (t == 0 or not spot.offset):
         offset = spot.offset or max(LEAST_OFFSET, OFFSET_SECONDS * t / elapsed)
         hyperbolic_shares(spot.exponentials[0], spot.exponentials[1], offset, spot.exponentials[3])

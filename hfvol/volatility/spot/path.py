@@ -24,13 +24,12 @@ from hfvol.volatility.tape import FILTERS, Tape
 
 
 class Opening(NamedTuple):
-    """The variance per second that the path starts from, and gives up over `seconds` from `start`.
+    """The variance per second that the path starts from, and gives up over the first `seconds`.
 
     Without one, it is the first series' over the first minute of trading.
     """
 
     variance: float | None
-    start: float
     seconds: float
 
 
@@ -68,14 +67,14 @@ def levelled_variances(
     interruptions: Interruptions,
     *,
     shape: Floats | None,
-    opening: Opening,
     level: float,
     reference: Floats,
 ) -> list[Floats]:
     """The Huber and linear paths without auctions and halts, then the first without jumps too.
 
     One factor scales them all. It gives the path of the Z in `reference`, less its large moves, the
-    mean variance `level`. So no move rescales the hours before it.
+    mean variance `level`. So no move rescales the hours before it. The first minutes say too little
+    alone, so the paths start from the shape at the day's level.
     """
     huber = interruptions.without(contributions["huber"], "breaks", "wild runs")
     linear = interruptions.without(contributions["linear"], "breaks")
@@ -84,7 +83,16 @@ def levelled_variances(
         series[2] = interruptions.without(contributions["huber"], "breaks", "wild runs", "jumps")
     if len(interruptions.spans["large moves"]) or reference is not contributions["huber"]:
         series[3] = interruptions.without(reference, "breaks", "wild runs", "large moves")
-    *paths, calm = spot_variances(tape, series, settings, shape=shape, opening=opening)
+    fit, first = diurnal_fit(tape.seconds, shape), first_counted(tape)
+    usual = fit * series[3][first:].sum() / dot(fit[first:], tape.gaps[first:])
+    corrected = usual * (contributions["huber"].sum() / (reference.sum() or 1))
+    found = spot_variances(tape, series, settings, shape=shape, opening=Opening(usual[0], 0))
+    early = tape.count_before(tape.seconds[0] + settings.opening_seconds)
+    own = (tape.seconds[:early] - tape.seconds[0]) / max(settings.opening_seconds, 1e-9)
+    *paths, calm = (
+        np.append(own * path[:early] + (1 - own) * start[:early], path[early:])
+        for path, start in zip(found, (corrected, corrected, corrected, usual), strict=True)
+    )
     mean = dot(calm[:-1], tape.gaps[1:]) / tape.span  # a value holds until the next trade
     return [path * (level / mean if mean > 0 else 1.0) for path in paths]
 
@@ -104,7 +112,7 @@ def spot_variances(
         minute = np.searchsorted(seconds, seconds[0] + 60)
         at_open = float(series[0][first:][:minute].sum() / gaps[:minute].sum())
     fit = 1.0 if shape is None else diurnal_fit(seconds, shape)
-    early = int(np.searchsorted(seconds, opening.start + opening.seconds))
+    early = int(np.searchsorted(seconds, opening.seconds))
 
     def mean(values: Floats) -> Floats:
         return weighted_mean(values, seconds[: len(values)], settings)
@@ -117,7 +125,7 @@ def spot_variances(
         variance = np.full(len(tape), at_open)
         variance[first:] = mean_z / mean_gaps * fit
         if early:
-            today = (seconds[:early] - opening.start) / opening.seconds
+            today = seconds[:early] / opening.seconds
             unadjusted = mean(z[first:][:early]) / mean_gaps[:early]
             variance[first:][:early] = (1 - today) * at_open + today * unadjusted
         results[id(z)] = variance
