@@ -6,7 +6,7 @@ exchange_calendars and has calendars that it lacks. `market.exchange` takes the 
 
 import re
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cache, lru_cache
 from typing import Any
@@ -14,12 +14,14 @@ from zoneinfo import ZoneInfo
 
 import holidays
 import polars as pl
+from msgspec import structs
 
 from hfvol.errors import HfvolError, UsageError
 from hfvol.runtime.clock import DAY, EPOCH, SECOND, midnight
 from hfvol.runtime.exchanges import Exchange, Hours, exchange_called, hours_of_year, hours_on
 from hfvol.settings import Market, seconds_of
 
+US_HOURS = ("09:30", "16:00")
 _USUAL_HALF_DAY_CLOSE = "13:00"
 _NAMES_ITS_CLOSES = ("NYSE", "XNYS", "XNAS", "CME", "XCME")  # calendars of the holidays package
 
@@ -35,6 +37,12 @@ class Session:
     utc_offset: int
     lunch_break: tuple[int, int] | None = None
     exchange: str = ""  # the code of market.exchange
+    is_open_moved: bool = False  # the settings start it within the exchange's own hours
+    is_close_moved: bool = False
+
+    @property
+    def is_narrowed(self) -> bool:
+        return self.is_open_moved or self.is_close_moved
 
     @property
     def seconds(self) -> float:
@@ -87,8 +95,17 @@ def session_of(day: date, market: Market) -> Session:
         raise HfvolError(f"The clocks change during trading on {day}. Set market.zone to UTC.")
     offset = (offsets.pop() or timedelta()) // timedelta(seconds=1)
     code = exchange.code if exchange else ""
-    return Session(
+    session = Session(
         day, market.zone, hours.open, hours.close, offset * SECOND, hours.lunch_break, code
+    )
+    is_special = any(text.startswith(str(day)) for text in market.special_hours)
+    if exchange or is_special or not is_us_stock_market(market):
+        return session
+    own = _set_hours(day, structs.replace(market, open=US_HOURS[0], close=US_HOURS[1]))
+    if hours.open < own.open or hours.close > own.close:
+        return session
+    return replace(
+        session, is_open_moved=hours.open > own.open, is_close_moved=hours.close < own.close
     )
 
 

@@ -57,12 +57,13 @@ def clean_trades(
     kept, valid, dropped = _apply_rules(rows, conditions, session, settings)
     times = rows["time"].to_numpy()
     outside = times[valid & ~kept]
-    opening = auctions.opening_print(
-        rows, kept, conditions.have(auctions.OPENING), settings.opening_minutes
-    )
+    is_opening = conditions.have("" if session.is_open_moved else auctions.OPENING)
+    opening = auctions.opening_print(rows, kept, is_opening, settings.opening_minutes)
     after = int(np.searchsorted(times, session.close))
     late = _where(rows[after:], valid[after:])
-    is_closing = conditions.have(auctions.CLOSING)[after:][valid[after:]]
+    is_closing = conditions.have("" if session.is_close_moved else auctions.CLOSING)[after:][
+        valid[after:]
+    ]
     closing = auctions.closing_print(late, is_closing, session, int(kept.sum()))
     dropped["before_opening_auction"] = int(kept[: opening or 0].sum())
     kept[: opening or 0] = False
@@ -79,13 +80,15 @@ def clean_trades(
     if settings.check_levels:
         require_one_price_level(trades["price"], source.separators)
     has_opening, has_closing = opening is not None, closing is not None
-    remarks = _absence_remarks(raw.columns, has_opening, has_closing)
-    if not has_closing:
+    remarks = _absence_remarks(
+        raw.columns, has_opening or session.is_open_moved, has_closing or session.is_close_moved
+    )
+    if not (has_closing or session.is_close_moved):
         remarks += auctions.missed_close_warnings(late, trades["size"], session)
     times = trades["time"].to_numpy()
     shift = shift_of_hours(outside, times, session)
     remarks += left_out_warnings(
-        dropped,
+        dropped | {"hours": 0} if session.is_narrowed and not shift else dropped,
         len(trades) + dropped.get("unchanged", 0) + dropped.get("replaced_at_once", 0),
         hours_cure=hours_cure(source, shift, session),
         seems_shifted=shift != 0,

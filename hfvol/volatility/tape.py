@@ -22,6 +22,7 @@ class Tape:
     opening_auction: bool = False  # whether the first trade is one
     lunch_break: float | None = None  # the τ at which the clock stops for it
     is_sluggish: bool = False  # midpoints take up a move more slowly than trades do
+    is_open_moved: bool = False  # trading began before it, so it has no auction
     sizes: Floats | None = None  # for finding an opening auction that has no code
 
     def __len__(self) -> int:

@@ -147,6 +147,6 @@ def _one_day(
         raise UsageError(f"No time is on {day}: they run from {first} to {last}.")
     times = times[is_of_day]
     outside = np.mean((times < session.open) | (times > session.close))
-    if outside > 0.5 and not are_bars and settings.input.price == "trades":
+    if outside > 0.5 and not (are_bars or session.is_narrowed) and settings.input.price == "trades":
         raise HfvolError(f"{outside:.0%} of the times lie outside the trading hours. {_CURES}")
     return day, rows if first == last else rows.filter(is_of_day)

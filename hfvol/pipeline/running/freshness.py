@@ -30,7 +30,7 @@ from hfvol.pipeline.stages.price_filters import MEDIAN
 from hfvol.pipeline.storage.provenance import NotUsable, Provenance, Table, fingerprint_of
 from hfvol.pipeline.storage.store import DayStore, stored_provenance
 from hfvol.settings import UNSTATED, Settings, agrees_with
-from hfvol.taq.calendar import day_before
+from hfvol.taq.calendar import day_before, session_of
 from hfvol.version import METHOD
 
 
@@ -73,7 +73,9 @@ class Freshness:
         if stage.raw:
             raw = self.inputs.raw.get(stage.raw.name)
             made_from[stage.raw.name] = raw.digest if raw else origin.trades
-            # Earlier releases took the same rows for trades.
+            # Earlier releases took the same rows for trades, and sought auctions at any hour.
+            is_narrowed = stage is CLEAN and session_of(self.day, self.settings.market).is_narrowed
+            made_from |= {"hours": "narrowed"} if is_narrowed else {}
             made_from |= {"rows": "bars"} if origin.are_bars else {}
         used, fingerprint = stage.settings_used(self.settings), ""
         if all(made_from.values()):  # a caller's arrays have no digest

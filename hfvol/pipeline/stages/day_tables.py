@@ -121,6 +121,7 @@ class DayTables:
             lunch_break=session.lunch_break and (session.lunch_break[0] - session.open) / SECOND,
             opening_auction=clean.provenance.notes["opening_auction"],
             is_sluggish=self.settings.input.price == "midpoint",
+            is_open_moved=session.is_open_moved,
             sizes=self._cleaned("size"),
         )
 

@@ -6,7 +6,8 @@ import math
 from typing import TYPE_CHECKING
 
 from hfvol.pipeline.stages.definition import Internal, Kept, Notes, Output, Stage, When, columns
-from hfvol.remarks import note
+from hfvol.remarks import Remark, note
+from hfvol.settings import seconds_of
 
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
@@ -59,7 +60,9 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         robust_open=day.robust_open,
         robust_close=day.robust_close,
         diffusive_rate=headline.diffusive_rate,
-        remarks=headline.warnings + ([_STRAY_PRINTS] if day.robust_price.first_trades[0] else []),
+        remarks=headline.warnings
+        + ([_STRAY_PRINTS] if day.robust_price.first_trades[0] else [])
+        + _narrowed_hours(day),
     )
     row = {
         "ticker": day.ticker,
@@ -76,6 +79,21 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         "robust_close": notes.robust_close,
     }
     return Output(lambda: frame_of_rows([row]), notes)
+
+
+def _narrowed_hours(day: DayTables) -> list[Remark]:
+    from hfvol.taq.calendar import US_HOURS
+
+    if not day.session.is_narrowed:
+        return []
+    full_day = seconds_of(US_HOURS[1]) - seconds_of(US_HOURS[0])
+    as_a_rate = math.sqrt(full_day * day.settings.market.days_per_year / day.tape.year_seconds)
+    text = (
+        "The hours are only a part of the exchange's, and the volatility is that of a year whose "
+        f"days have no others. As a rate over whole days it is {as_a_rate:.2f} times that. "
+        "`hfvol intraday` gives the rate for each part of the day."
+    )
+    return [note("narrowed_hours", text)]
 
 
 HEADLINE = Stage(

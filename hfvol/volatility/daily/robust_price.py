@@ -131,7 +131,7 @@ def opening_trade(tape: Tape) -> int:
     the median size and more than all the volume before it. Stray prints often come before it.
     """
     is_open_all_day = tape.day_seconds >= DAY / SECOND
-    if tape.opening_auction or tape.sizes is None or is_open_all_day:
+    if tape.opening_auction or tape.is_open_moved or tape.sizes is None or is_open_all_day:
         return 0
     sizes = np.nan_to_num(tape.sizes)
     early = min(tape.count_before(tape.seconds[0] + _AUCTION_SECONDS), len(tape) // 2)
