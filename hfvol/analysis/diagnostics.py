@@ -12,13 +12,14 @@ from hfvol.pipeline.stages.quotes import quoted_day
 from hfvol.pipeline.storage.parquet import write_table
 from hfvol.pipeline.storage.provenance import fingerprint_of
 from hfvol.runtime.arrays import Floats, dot
+from hfvol.runtime.clock import SECOND
 from hfvol.settings import Settings
 from hfvol.taq.calendar import is_us_stock_market
 from hfvol.volatility.daily.two_lags import overlapping_squares
 from hfvol.volatility.filtering import noise
 from hfvol.volatility.filtering.direction import WARM_UP_SECONDS
 from hfvol.volatility.filtering.prices import huber_filter
-from hfvol.volatility.liquidity import quoted_spreads, weighted_mean
+from hfvol.volatility.sampling import grid_of
 from hfvol.volatility.signature.returns import earlier_trades
 from hfvol.volatility.tape import FILTERS
 
@@ -257,24 +258,9 @@ class Diagnostics:
     def spreads_by_time(self) -> pl.DataFrame:
         """In basis points, by 5 minutes."""
         assert self.quoted
-        quotes, trades = self.quoted.quotes, self.quoted.trades
-        seconds = np.arange(0, self.tape.day_seconds, 0.25)
-        quoted = quoted_spreads(*quotes.before((seconds * 1e9).astype(np.int64)))
-        effective = np.abs(trades.signed_spreads)
-        starts = np.arange(0, self.tape.day_seconds, _SPREAD_SECONDS)
-
-        def means(times: Floats, values: Floats, weights: Floats) -> list[float | None]:
-            cuts = np.searchsorted(times, starts[1:])
-            return list(map(weighted_mean, np.split(values, cuts), np.split(weights, cuts)))
-
+        edges = grid_of(self.tape.day_seconds, _SPREAD_SECONDS)
         return pl.DataFrame(
-            {
-                "start_seconds": starts,
-                "quoted_spread": means(seconds, quoted, np.ones(len(seconds))),
-                "effective_spread": means(
-                    self.tape.seconds, effective, trades.prices * trades.sizes
-                ),
-            }
+            {"start_seconds": edges[:-1] / SECOND, **self.quoted.spreads_between(edges)}
         )
 
     def midpoint_signature(self) -> pl.DataFrame:

@@ -60,6 +60,16 @@ class Quotes:
         """For how many nanoseconds of the trading day each quote stands."""
         return np.diff(np.maximum(self.nanoseconds, 0), append=self.day_nanoseconds)
 
+    def spreads_between(self, edges: Integers) -> Floats:
+        """The quoted spread from each edge to the next, weighted by time. NaN is not known."""
+        times = np.append(np.maximum(self.nanoseconds, 0), self.day_nanoseconds)
+        weights = self.durations * ~np.isnan(spreads := self.spreads)
+        totals, seconds = (
+            np.diff(np.interp(edges, times, np.append(0, np.cumsum(values, dtype=float))))
+            for values in (np.nan_to_num(spreads) * weights, weights)
+        )
+        return totals / np.where(seconds > 0, seconds, np.nan)
+
     def measures(self) -> dict[str, float | None]:
         """By their keys in the summary. The spread is in basis points; None is not known."""
         proper_durations = self.durations * (self.bids < self.asks)
@@ -122,6 +132,15 @@ class MatchedTrades:
             "order_imbalance": weighted_mean(sides, self.sizes * self.regular),
             "outside_quotes": weighted_mean(1.0 * self.is_outside, is_matched),
         }
+
+    def spreads_between(self, cuts: Integers) -> Floats:
+        """The effective spread of the trades from each place to the next. NaN is not known."""
+        dollars = self.prices * self.sizes * ~np.isnan(paid := np.abs(self.signed_spreads))
+        totals, weights = (
+            np.diff(np.append(0, np.cumsum(values))[cuts])
+            for values in (np.nan_to_num(paid) * dollars, dollars)
+        )
+        return totals / np.where(weights > 0, weights, np.nan)
 
     def seconds_since_inside(self, trades: Integers, longest: float) -> Floats:
         """How long before each of these trades its price was last within the quotes.

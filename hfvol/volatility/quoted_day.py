@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hfvol.remarks import Remark
-from hfvol.runtime.arrays import Floats
+from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import SECOND
 from hfvol.volatility.clock_offset import better_offset
 from hfvol.volatility.daily.headline import Headline, measure_headline
@@ -35,6 +35,14 @@ class QuotedDay:
     @property
     def quotes(self) -> Quotes:
         return self.trades.quotes
+
+    def spreads_between(self, edges: Integers) -> dict[str, Floats]:
+        """In basis points. An interval has the trades after its start, and the first has all."""
+        cuts = np.append(0, np.searchsorted(self.tape.nanoseconds, edges[1:], "right"))
+        return {
+            "quoted_spread": self.quotes.spreads_between(edges),
+            "effective_spread": self.trades.spreads_between(cuts),
+        }
 
     @cached_property
     def midpoints(self) -> Tape | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hfvol.runtime.arrays import Floats, Integers
+from hfvol.runtime.clock import SECOND
 from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.tape import Tape
 
@@ -18,6 +19,12 @@ def robust_at_trades(tape: Tape, price: RobustPrice) -> Floats:
     log_prices = np.where(steps < 0, np.nan, price.log_prices[steps])
     log_prices[price.first_trades[[0, -1]]] = price.log_prices[[0, -1]]
     return log_prices
+
+
+def grid_of(day_seconds: float, seconds: int) -> Integers:
+    """Nanoseconds of trading, from the open to the close. The last interval may be shorter."""
+    length = round(day_seconds * SECOND)
+    return np.append(np.arange(0, length, seconds * SECOND), length)
 
 
 def on_grid(

@@ -40,7 +40,7 @@ _HEAVIER_TAILS = 1.15  # so that simulated days without jumps keep the test's le
 _OPENING = 300 * SECOND
 _SHORTEST = 60 * SECOND  # shorter bars are mostly noise, and are merged
 _TOLERATED_ERRORS = 1.5
-_BIAS_ALLOWANCE = 0.1  # of the variance, for what a range misses or what bounce adds to it
+BIAS_ALLOWANCE = 0.1  # of the variance, for what a range misses or what bounce adds to it
 
 
 @dataclass(frozen=True)
@@ -154,9 +154,9 @@ class BarVariation:
         self.variances: Floats = diffusive + jumps
         self.total, self.diffusive = float(self.variances.sum()), float(diffusive.sum())
         # A square's variance is 2 squared means, and that of a squared range 0.41.
-        spread = 2 - 2.6 * weight + 1.01 * weight**2
+        self.spread = spread = 2 - 2.6 * weight + 1.01 * weight**2
         sampling = dot(diffusive, diffusive) * spread / (1 + spread) + 4 * dot(jumps, deviations**2)
-        self.error = math.sqrt(sampling + (_BIAS_ALLOWANCE * self.diffusive) ** 2)
+        self.error = math.sqrt(sampling + (BIAS_ALLOWANCE * self.diffusive) ** 2)
 
     def _deviations(self, usual: Floats, ranges: Floats) -> Floats:
         """Of each bar's return, were it no jump. It is larger after a gap and after busy bars."""

@@ -9,7 +9,7 @@ _FAR_AWAY = 1e300  # beyond any value
 
 
 def running_median(values: Floats, neighbours: int) -> Floats:
-    """With so many neighbours on each side; near the ends, that of the first or last whole window."""
+    """With so many neighbours on each side. An end has that of the first or last whole window."""
     reach = min(neighbours, (len(values) - 1) // 2)
     medians, windows = np.empty(len(values)), np.empty((2, 2 * reach + 3))
     windows[:, 0], windows[:, -1] = -_FAR_AWAY, _FAR_AWAY

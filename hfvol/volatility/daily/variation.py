@@ -21,7 +21,7 @@ from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.daily.two_lags import choose_lags, two_lag_variance
 from hfvol.volatility.move_statistic import SETTLING_SECONDS
 
-_CLOCK_SHARE = 1 / 3  # of the estimate in clock time; the best mix against real midquotes
+CLOCK_SHARE = 1 / 3  # of the estimate in clock time; the best mix against real midquotes
 _TICKS_PER_STEP = 4  # of that clock
 # A weight starts to rise at each of these; see `ramp`.
 _CLEAR_RATIO = 8  # a move's square over the variance near it; a burst seldom gets over this
@@ -60,12 +60,16 @@ class Variation:
         It is taken twice: counting steps, which is the more precise, and counting seconds, which
         errs on other days.
         """
-        ticks = _TICKS_PER_STEP * len(returns)
-        by_clock = self._by_clock(returns, (ticks - 1) / max(self.price.span, 1e-9))
-        in_ticks = self.lags.times(_TICKS_PER_STEP)
+        by_clock, in_ticks = self.in_ticks(returns)
         in_steps = two_lag_variance(returns, self.lags.short, self.lags.long)
         in_seconds = two_lag_variance(by_clock, in_ticks.short, in_ticks.long)
-        return in_steps + _CLOCK_SHARE * (in_seconds - in_steps)
+        return in_steps + CLOCK_SHARE * (in_seconds - in_steps)
+
+    def in_ticks(self, returns: Floats) -> tuple[Floats, Lags]:
+        """The returns on a regular clock from the open to the close, and the lags on that."""
+        ticks = _TICKS_PER_STEP * len(returns)
+        by_clock = self._by_clock(returns, (ticks - 1) / max(self.price.span, 1e-9))
+        return by_clock, self.lags.times(_TICKS_PER_STEP)
 
     def _by_clock(self, returns: Floats, ticks_per_second: float) -> Floats:
         """The sum of the returns that end in each tick of a regular clock."""
