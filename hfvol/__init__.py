@@ -3,7 +3,7 @@
 - `run` measures a day from files, and `measure` from arrays or a frame. Both return a `Day`.
 - `panel` gives a row of daily numbers for each of many tickers and days.
 - `prices` gives clean returns on a grid of times, and `covariance` a covariance matrix and betas.
-- `events` measures the moves around announcements.
+- `intraday` measures each half hour, and `events` the moves around announcements.
 - `forecast` predicts the coming days' variance, and `Live` follows a day trade by trade.
 - `hfvol.filters` has the weighted medians and Huber filters underneath, for any series.
 """
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hfvol.api.day import Day, diagnostics, measure, run
     from hfvol.api.events import events
     from hfvol.api.forecast import forecast
+    from hfvol.api.intraday import intraday
     from hfvol.api.live import Live
     from hfvol.api.panel import panel
     from hfvol.api.prices import prices
@@ -40,6 +41,7 @@ __all__ = [
     "diagnostics",
     "events",
     "forecast",
+    "intraday",
     "measure",
     "panel",
     "prices",
@@ -53,6 +55,7 @@ _HOMES = {
     "measure": "api.day",
     "panel": "api.panel",
     "prices": "api.prices",
+    "intraday": "api.intraday",
     "Live": "api.live",
     "diagnostics": "api.day",
     "covariance": "api.covariance",

@@ -75,6 +75,7 @@ def fresh_run(trades, quotes, changes=()):
 ANALYSES = {
     "events": ["--at", f"{DAY} 14:00", "--tickers", "SIM"],
     "prices": ["--every", "1h", "--tickers", "SIM", "--from", DAYS[0], "--to", DAY],
+    "intraday": ["--every", "2h", "--tickers", "SIM", "--from", DAYS[0], "--to", DAY],
     "covariance": ["--tickers", "SIM,REF", "--from", DAYS[0], "--to", DAY],
     "forecast": ["--tickers", "SIM", "--save"],
 }

@@ -13,11 +13,12 @@ from hfvol.pipeline.results.day_results import DayResults
 from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.running.ticker_days import open_days
 from hfvol.pipeline.stages import choose_stages
-from hfvol.pipeline.stages.day_tables import frame_of
+from hfvol.pipeline.stages.day_tables import DayTables, frame_of
 from hfvol.remarks import Remark
+from hfvol.runtime.arrays import Floats, Integers
 from hfvol.runtime.clock import SECOND
 from hfvol.volatility.daily.bars import cuts_a_bar
-from hfvol.volatility.sampling import on_grid, robust_at_trades
+from hfvol.volatility.sampling import grid_of, on_grid, robust_at_trades
 
 _TABLES = {"robust": ["clean"], "huber": ["clean", "huber"]}  # by price
 
@@ -29,28 +30,35 @@ def price_tables(
     """Gives one ticker-day's table at a time, so that no more than that need be in memory."""
     require_one_of(price, "price", tuple(_TABLES))
     with open_days(job, choice, choose_stages(_TABLES[price], job.settings)) as ticker_days:
-        sampled = ticker_days.each(partial(_sample, seconds, price), _TABLES[price])
-
-        def tables() -> Iterator[pl.DataFrame]:
-            for day, ticker, (table, remarks) in sampled:
-                job.account.visits[day][ticker].remarks += remarks
-                yield table
-
-        yield tables()
+        yield ticker_days.tables(partial(_prices, seconds, price), _TABLES[price])
 
 
-def _sample(seconds: int, price: str, results: DayResults) -> tuple[pl.DataFrame, list[Remark]]:
+def _prices(seconds: int, price: str, results: DayResults) -> tuple[pl.DataFrame, list[Remark]]:
     day = results.tables(_TABLES[price])
-    session, trades = day.session, day["clean"].frame
-    length = round(session.seconds * SECOND)
-    grid = session.wall_clock(np.append(np.arange(0, length, seconds * SECOND), length))
-    if price == "huber":
-        log_prices = day.array("huber", "log_huber")
-    else:
+    grid = day.session.wall_clock(grid_of(day.session.seconds, seconds))
+    columns, remarks = sampled(
+        day, grid, day.array("huber", "log_huber") if price == "huber" else None
+    )
+    table = frame_of(columns).select(
+        pl.lit(day.ticker).alias("ticker"),
+        day.session.in_zone(pl.Series("time", grid)),
+        pl.col("price").round_sig_figs(12),
+        "log_return",
+        "trades",
+        "volume",
+        simulated=results.summary.about.simulated,
+    )
+    return table, remarks
+
+
+def sampled(
+    day: DayTables, grid: Integers, log_prices: Floats | None = None
+) -> tuple[dict[str, Floats], list[Remark]]:
+    """`on_grid` for wall-clock times, by default of the robust price; and any warning."""
+    if log_prices is None:
         log_prices = robust_at_trades(day.tape, day.robust_price)
-    has_sizes = trades["size"].null_count() < len(trades)
-    sizes = trades["size"].fill_null(0 if has_sizes else np.nan).to_numpy()
-    opening, remarks = None, []
+    sizes, opening, remarks = day.tape.sizes, None, []
+    assert sizes is not None
     if day.bar_seconds:
         opening = day.robust_price.log_prices[0]
         if cuts_a_bar(day.times, round(day.bar_seconds * SECOND), grid).any():
@@ -59,13 +67,5 @@ def _sample(seconds: int, price: str, results: DayResults) -> tuple[pl.DataFrame
                 "of the last bar that has ended. Take a multiple of the bars' length."
             )
             remarks.append(Remark("grid_cuts_bars", text))
-    table = frame_of(on_grid(day.times, log_prices, sizes, grid, opening)).select(
-        pl.lit(day.ticker).alias("ticker"),
-        session.in_zone(pl.Series("time", grid)),
-        pl.col("price").round_sig_figs(12),
-        "log_return",
-        "trades",
-        "volume",
-        simulated=results.summary.about.simulated,
-    )
-    return table, remarks
+    sizes = sizes if np.isnan(sizes).all() else np.nan_to_num(sizes)
+    return on_grid(day.times, log_prices, sizes, grid, opening), remarks

@@ -21,7 +21,7 @@ from hfvol.version import __version__
 
 _GROUPS = {
     "Start here": ("list", "run", "batch", "panel"),
-    "Measure more": ("events", "prices", "covariance", "forecast", "live"),
+    "Measure more": ("intraday", "events", "prices", "covariance", "forecast", "live"),
     "Look closer": ("report", "tune", "study"),
     "Get data": ("fetch", "import", "simulate"),
     "Any series": ("filter",),

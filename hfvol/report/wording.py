@@ -1,5 +1,7 @@
 """A day's summary in words, the same on the screen and in the report."""
 
+from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -51,6 +53,13 @@ def day_facts(summary: Summary) -> dict[str, str]:
     if "scale" not in summary.stages:  # it read no history
         return facts
     return facts | {"History": "1 earlier day" if days == 1 else f"{days} earlier days"}
+
+
+def subject_of(tickers: Sequence[str], days: Sequence[date]) -> str:
+    """Such as "IBM, SPY, 2024-10-14 to 2024-10-16"."""
+    named = ", ".join(tickers) if len(tickers) <= 3 else f"{len(tickers):,} tickers"
+    first, last = min(days), max(days)
+    return f"{named}, {first}" if first == last else f"{named}, {first} to {last}"
 
 
 def events_heading(study: "Study", seconds: tuple[int, int]) -> str:

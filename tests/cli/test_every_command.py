@@ -54,6 +54,7 @@ JOBS = {
         replaces=True,
     ),
     "prices": Job((), lambda **options: (hfvol.prices(**options), []), has_report=False),
+    "intraday": Job((), lambda **options: (hfvol.intraday(**options), [])),
     "covariance": Job((), covariance),
     "events": Job(("--at", EVENT), lambda **options: (hfvol.events(EVENT, **options), [])),
     "forecast": Job((), forecast, routine_warnings=True),

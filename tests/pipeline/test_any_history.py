@@ -12,7 +12,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -304,6 +304,7 @@ def explore(examples, steps):
         derandomize=True,
         deadline=None,
         database=None,
+        phases=[Phase.generate],  # shrinking a failure would take an hour
         suppress_health_check=list(HealthCheck),
     )
     run_state_machine_as_test(AnyHistory, settings=options)

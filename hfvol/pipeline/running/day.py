@@ -27,6 +27,7 @@ from hfvol.pipeline.running.notices import file_warnings, with_notices
 from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import (
     EVERY_STAGE,
+    STAGE_OF,
     STAGES,
     StageChoice,
     in_order,
@@ -95,6 +96,7 @@ def complete_day(
     stages = freshness.available(choice.names)
     _require_ticks(freshness, {*choice.by_name, HEADLINE.name}.difference(stages))
     _require_inputs(freshness, choice.by_name.difference(stages))
+    holding = [name for name in holding if STAGE_OF[name].name in stages]
     if freshness.archived_summary and freshness.archive_covers(stages) and not (force or holding):
         summary = as_it_stands(freshness.archived_summary)
     else:

@@ -19,6 +19,7 @@ from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.running.visiting import present_days, record_visit, visit_day
 from hfvol.pipeline.stages import StageChoice
 from hfvol.pipeline.stages.clean import CLEAN
+from hfvol.remarks import Remark
 from hfvol.runtime.progress import Part
 from hfvol.runtime.threads import thread_map
 from hfvol.settings import Settings
@@ -53,6 +54,16 @@ class TickerDays:
         for day, loaded in self._in_turn(holding):
             for ticker, taken in zip(loaded, thread_map(extract, loaded.values()), strict=True):
                 yield day, ticker, taken
+
+    def tables(
+        self,
+        extract: Callable[[DayResults], tuple[Extract, list[Remark]]],
+        holding: Collection[str],
+    ) -> Iterator[Extract]:
+        """As `each`, for an `extract` that also gives warnings about the day."""
+        for day, ticker, (table, remarks) in self.each(extract, holding):
+            self.job.account.visits[day][ticker].remarks += remarks
+            yield table
 
     def update(self) -> None:
         """As `each`, but nothing is taken."""

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from hfvol.pipeline.stages.day_tables import DayTables
+    from hfvol.runtime.arrays import Booleans
     from hfvol.taq.calendar import Session
     from hfvol.volatility.daily.moves import Move
 
@@ -46,6 +47,14 @@ def listed_moves(day: DayTables) -> list[Move]:
 
     level = day.settings.jumps.level
     return day.variation.moves if level == HEADLINE_LEVEL else find_moves(day.robust_price, level)
+
+
+def listed_bars(day: DayTables) -> Booleans:
+    """Which bars have a jump at jumps.level."""
+    from hfvol.volatility.move_statistic import critical_value
+
+    found = day.bar_variation
+    return found.jumps(critical_value(day.settings.jumps.level, len(found.returns)))
 
 
 def _jumps(day: DayTables) -> Output[JumpNotes]:
@@ -88,11 +97,9 @@ def _moves_of_trades(day: DayTables, variance: float) -> list[_Row]:
 def _jumps_of_bars(day: DayTables) -> list[_Row]:
     """A jump's time is its bar's start, and its duration the bar's length."""
     from hfvol.volatility.daily.robust_price import SHORTEST_HALT
-    from hfvol.volatility.move_statistic import critical_value
 
     found, length, rows = day.bar_variation, day.bar_variation.bars.length, []
-    limit = critical_value(day.settings.jumps.level, len(found.returns))
-    for bar in found.jumps(limit).nonzero()[0]:
+    for bar in listed_bars(day).nonzero()[0]:
         span = found.spans[bar] / SECOND
         is_halt = span > max(_HALT_IN_MEAN_SPANS * found.spans.mean() / SECOND, SHORTEST_HALT)
         kind = "open" if found.is_opening[bar] else "halt" if is_halt else "trading"

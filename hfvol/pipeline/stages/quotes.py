@@ -46,6 +46,9 @@ def _reader() -> type[Reader]:
     return QuoteReader
 
 
+RAW_QUOTES = Raw("quotes", option="quotes", reader=_reader, price="midpoint")
+
+
 class QuotesNotes(Notes, frozen=True):
     quotes: int  # changes of the best quotes
     quotes_dropped: dict[str, int]
@@ -111,7 +114,7 @@ QUOTES = Stage(
     name="quotes",
     purpose="The best bid and offer, from the raw quotes.",
     compute=_quotes,
-    inputs=(Raw("quotes", option="quotes", reader=_reader, price="midpoint"),),
+    inputs=(RAW_QUOTES,),
     settings=("market", "input.quote_rows"),
     tables=(Kept("quotes"),),
     notes=QuotesNotes,

@@ -26,10 +26,10 @@ def write_table(
 
     table = pa.RecordBatchReader.from_stream(frame).read_all()  # `pa.table` would import pandas
     texts, encodings = [], None
-    for place, dtype in enumerate(frame.dtypes):
+    for number, dtype in enumerate(frame.dtypes):
         if isinstance(dtype, _TEXTS):  # few readers know the form that polars holds them in
-            column = frame.to_series(place).cast(pl.String)
-            table = table.set_column(place, column.name, column.to_arrow())
+            column = frame.to_series(number).cast(pl.String)
+            table = table.set_column(number, column.name, column.to_arrow())
             texts.append(column.name)
     if len(frame) > _FEW_ROWS or compact:
         # Null flags cost a quarter of the writing time, so only columns with nulls get them.
