@@ -27,6 +27,8 @@ from hfvol.taq.plausibility import (
 from hfvol.taq.raw_rows import RawRows
 
 _EXTENDED_HOURS = "T"  # U is of those hours too, but is reported late
+# Average prices, late and out-of-order reports, other settlement, and prices that were set earlier.
+_NOT_AT_THE_MARKET = "BWLZUCNRPHVX479MQ"
 _BREAK_AUCTION_SECONDS = 60  # the morning's last prints are stamped just after it ends
 
 
@@ -109,10 +111,24 @@ def clean_so_far(
     return _where(rows, kept), dropped
 
 
-def clean_all_hours(raw: pl.DataFrame, whole_day: Session, settings: Clean) -> pl.DataFrame:
-    """The rows that pass the rules, in order, when the extended hours count as trading too."""
+def clean_all_hours(
+    raw: pl.DataFrame, whole_day: Session, regular: Session | None, settings: Clean
+) -> pl.DataFrame:
+    """The rows that pass the rules, in order, when the extended hours count as trading too.
+
+    Outside the `regular` hours, late reports and average prices can outnumber the trades that show
+    the market, so only those are kept. A closing auction belongs to the close, whenever it prints.
+    """
     conditions = settings.drop_conditions.replace(_EXTENDED_HOURS, "")
-    return clean_so_far(_in_order(raw), whole_day, replace(settings, drop_conditions=conditions))[0]
+    rows = clean_so_far(_in_order(raw), whole_day, replace(settings, drop_conditions=conditions))[0]
+    opens, closes = (regular.open, regular.close) if regular else (whole_day.close,) * 2
+    times, codes = rows["time"].to_numpy(), auctions.Conditions(rows)
+    is_auction, is_regular = (
+        codes.have(auctions.CLOSING) & (times >= closes),
+        (times >= opens) & (times < closes),
+    )
+    rows.replace_column(0, pl.Series("time", np.where(is_auction, closes, times)))
+    return _in_order(_where(rows, is_regular | is_auction | ~codes.have(_NOT_AT_THE_MARKET)))
 
 
 def _apply_rules(
