@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hfvol.analysis.forecasting.result import Forecast
     from hfvol.api.covariance import covariance
     from hfvol.api.day import Day, diagnostics, measure, run
-    from hfvol.api.events import events
+    from hfvol.api.events import event_summary, events
     from hfvol.api.forecast import forecast
     from hfvol.api.intraday import intraday
     from hfvol.api.live import Live
@@ -39,6 +39,7 @@ __all__ = [
     "__version__",
     "covariance",
     "diagnostics",
+    "event_summary",
     "events",
     "forecast",
     "intraday",
@@ -60,6 +61,7 @@ _HOMES = {
     "diagnostics": "api.day",
     "covariance": "api.covariance",
     "events": "api.events",
+    "event_summary": "api.events",
     "forecast": "api.forecast",
     "Covariance": "analysis.covariance_result",
     "Forecast": "analysis.forecasting.result",

@@ -10,6 +10,7 @@ HOUR, BP = 3600, 1e-4
 VARIANCE = 1e-8  # a second; a window of half an hour then has a standard deviation of 42 bp
 COLUMNS = ["ticker", "price_before", "price_after", "log_return", "abnormal_return", "statistic"]
 COLUMNS += ["variance", "usual_variance", "trades", "volume", "problem", "simulated"]
+COLUMNS += ["p_value", "beta", "abnormal_p_value"]
 
 
 def at(hour):

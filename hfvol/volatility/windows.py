@@ -1,24 +1,24 @@
-"""The price at the edge of a window, and the variance within it and in such a window without news.
+"""The price at the edge of a window, and the variance within it.
 
 Times are nanoseconds on the market's wall clock, so a window may lie in any hours.
 """
 
-import math
-import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hfvol.runtime.arrays import Booleans, Floats, Integers, dot
+from hfvol.runtime.arrays import Floats, Integers, dot
 from hfvol.runtime.clock import SECOND
-from hfvol.volatility.daily.bars import BarVariation
+from hfvol.volatility.daily.bars import Bars, BarVariation
 from hfvol.volatility.daily.moves import HEADLINE_LEVEL, find_moves
 from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.daily.robust_price import NEIGHBOURS, STEPS_PER_SECOND, robust_price
 from hfvol.volatility.daily.two_lags import NO_VARIANCE, two_lag_variance
 from hfvol.volatility.daily.variation import Variation
+from hfvol.volatility.intervals import Accrual
 from hfvol.volatility.move_statistic import critical_value
 from hfvol.volatility.tape import Tape
 
@@ -26,8 +26,6 @@ EDGE_TRADES = 128  # before an edge are all that its price looks at
 _BRIEF = 10 * SECOND  # a run of wild prints is over so soon
 _BAND = 5  # upper quartiles of the moves over as many trades as the median trails by
 _FEWEST_FOR_MOVES = 50  # steps in a day
-_LOG_RATIO_VARIANCE = 0.3  # of one earlier day's log ratio; about that of the real days
-_RATIO_SECONDS = 1800  # is the window's length for that figure. Shorter ones vary more
 
 
 class Edge(NamedTuple):
@@ -67,89 +65,77 @@ def _band(log_prices: Floats, lag: int) -> float:
 
 @dataclass(frozen=True)
 class Steps:
-    """A robust price by step. Several days' steps are joined by `Steps.joined`."""
+    """The robust price of some trades or bars of one day, and how their variance accrues."""
 
     times: Integers
     log_prices: Floats
-    is_news: Booleans  # the return into this step belongs to a large move
-    missed: Floats  # the variance of a gradual move that the lags miss, at its last step
-    lags: Lags | None  # None for bars, whose whole variance is in `missed`
+    calm: Accrual  # without large moves
+    missed: Floats  # at each step, the variance that the lags miss; of bars, all of it
+    lags: Lags | None  # None for bars
+    noise: float = 0  # what the two ends' noise adds to a return's square
 
     @classmethod
     def of_trades(cls, times: Integers, log_prices: Floats, *, are_quotes: bool) -> "Steps":
         if len(times) < 3:
-            flags = np.zeros(len(times), bool)
-            return cls(times, log_prices, flags, np.zeros(len(times)), Lags(1, 3, 0))
-        span = float(times[-1] - times[0]) / SECOND
-        price = robust_price(
-            Tape(
-                times - times[0],
-                log_prices,
-                closing_auction=False,
-                day_seconds=span,
-                year_seconds=0,
-                is_sluggish=are_quotes,
+            nothing = np.zeros(len(times))
+            return cls(
+                times, log_prices, Accrual(times, np.zeros((3, len(times)))), nothing, Lags(1, 3, 0)
             )
-        )
-        count = len(price.seconds)
+        span = float(times[-1] - times[0]) / SECOND
+        tape = Tape(times - times[0], log_prices, False, span, 0, is_sluggish=are_quotes)
+        price = robust_price(tape)
+        count, times = len(price.seconds), times[price.first_trades]
         variation = Variation(price, find_moves(price) if count >= _FEWEST_FOR_MOVES else [])
-        is_news, missed = np.zeros(count, bool), np.zeros(count)
-        for move in variation.moves:
-            is_news[move.first + 1 : move.last + 1] = True
-            missed[move.last] = variation.added.get(move, 0.0)
-        return cls(times[price.first_trades], price.log_prices, is_news, missed, variation.lags)
-
-    @classmethod
-    def of_bars(cls, found: BarVariation) -> "Steps":
-        is_news = found.jumps(critical_value(HEADLINE_LEVEL, len(found.returns)))
-        return cls(found.bars.ends, found.bars.closes, is_news, found.variances, None)
-
-    @classmethod
-    def joined(cls, days: Sequence["Steps"], start: int, stop: int) -> "Steps":
-        """The steps after `start` and up to `stop`, at the lags of the day that has the most."""
-        places = [slice(*np.searchsorted(day.times, [start, stop], "right")) for day in days]
-        busiest = max(range(len(days)), key=lambda day: places[day].stop - places[day].start)
-        times, log_prices, is_news, missed = (
-            np.concatenate([getattr(day, name)[own] for day, own in zip(days, places, strict=True)])
-            for name in ("times", "log_prices", "is_news", "missed")
+        missed, calm = np.zeros(count), Accrual.of_steps(variation, variation.moves)
+        for move, added in variation.added.items():
+            missed[move.last] = added
+        returns = variation.ordinary
+        noise = max(dot(returns, returns) - variation.of(returns), 0.0) / len(returns)
+        return cls(
+            times, price.log_prices, replace(calm, times=times), missed, variation.lags, noise
         )
-        return cls(times, log_prices, is_news, missed, days[busiest].lags)
 
-    def __len__(self) -> int:
-        return len(self.times)
+    @classmethod
+    def of_bars(cls, bars: Bars) -> "Steps":
+        """The first open is a step too."""
+        found = BarVariation(bars)
+        calm = Accrual.of_bars(
+            found, found.jumps(critical_value(HEADLINE_LEVEL, len(found.returns)))
+        )
+        calm.times[0] += 1  # it is not known before its bar has begun
+        log_prices = np.append(found.bars.opens[0], found.bars.closes)
+        return cls(calm.times, log_prices, calm, np.append(0, found.variances), None)
 
-    def variance(self, before: Edge, after: Edge) -> float:
-        """The two-lag variance of the path from one edge, through the steps, to the other."""
-        inner = self.log_prices[self.times < after.time]
-        returns = np.diff(np.concatenate(([before.log_price], inner, [after.log_price])))
-        variance = self._two_lag(returns) + float(self.missed.sum())
-        return variance if variance > 2 * NO_VARIANCE else 0.0
-
-    def calm_variance(self) -> tuple[float, float]:
-        """That of the steps without large moves, and what noise adds to one return's square."""
-        if self.lags is None:
-            return float(self.missed[1:][~self.is_news[1:]].sum()), 0.0
-        returns = np.diff(self.log_prices) * ~self.is_news[1:]
-        variance = self._two_lag(returns)
-        return variance, max(dot(returns, returns) - variance, 0.0) / len(returns)
-
-    def _two_lag(self, returns: Floats) -> float:
-        """A few returns take shorter lags, or their variance would be the square of their sum."""
-        if self.lags is None:
-            return 0.0
-        lags = self.lags.times(min(1, max(len(returns) / 4, 3) / self.lags.long))
-        short = max(lags.short, 1)
-        return two_lag_variance(returns, short, max(lags.long, short + 1))
+    def between(self, start: int, stop: int) -> slice:
+        """The steps after `start` and up to `stop`."""
+        return slice(*np.searchsorted(self.times, [start, stop], "right"))
 
 
-def pattern_factor(ratios: Sequence[float], window_seconds: float) -> float:
-    """From each earlier day's variance per second in the window, over that just before it.
+def path_of(days: Sequence[Steps], start: int, stop: int) -> tuple[Integers, Floats]:
+    """The times and log prices of the steps after `start` and up to `stop`."""
+    times, log_prices = (
+        np.concatenate([getattr(day, name)[day.between(start, stop)] for day in days])
+        for name in ("times", "log_prices")
+    )
+    return times, log_prices
 
-    With x the log of their median and v its sampling variance, the factor is exp(x³/(x² + v)). So
-    a clear pattern, as after the open, counts in full, and chance counts for little.
-    """
-    if not ratios:
-        return 1.0
-    log_ratio = statistics.median(map(math.log, ratios))
-    variance = _LOG_RATIO_VARIANCE * max(_RATIO_SECONDS / window_seconds, 1) / len(ratios)
-    return math.exp(log_ratio**3 / (log_ratio**2 + variance))
+
+def variance_between(days: Sequence[Steps], before: Edge, after: Edge) -> float:
+    """The variance of the path from one edge, through the steps, to the other."""
+    places = [day.between(before.time, after.time) for day in days]
+    variance = sum(float(day.missed[own].sum()) for day, own in zip(days, places, strict=True))
+    lags = days[int(np.argmax([own.stop - own.start for own in places]))].lags
+    if lags is None:  # bars lack only the moves from one day to the next
+        nights = (
+            later.log_prices[0] - day.log_prices[-1]
+            for day, later in pairwise(days)
+            if later.times[0] > before.time
+        )
+        return variance + float(sum(night**2 for night in nights))
+    inner = path_of(days, before.time, after.time - 1)[1]
+    returns = np.diff(np.concatenate(([before.log_price], inner, [after.log_price])))
+    # A few returns take shorter lags, or their variance would be the square of their sum.
+    lags = lags.times(min(1, max(len(returns) / 4, 3) / lags.long))
+    short = max(lags.short, 1)
+    variance += two_lag_variance(returns, short, max(lags.long, short + 1))
+    return variance if variance > 2 * NO_VARIANCE else 0.0

@@ -43,7 +43,7 @@ def test_events_in_any_form_give_the_same_row():
         Path(f"{name}.csv").write_text(text)
         found = hfvol.events(f"{name}.csv", data=trades)
         assert found.select(COLUMNS).equals(expected), name
-        assert found["surprise"].to_list() == [0.25] and found.columns[-12:] == COLUMNS
+        assert found["surprise"].to_list() == [0.25] and found.columns[-15:] == COLUMNS
     for form in (
         "2024-10-16 12:00",
         [zoned],
@@ -147,8 +147,7 @@ def test_an_event_belongs_to_its_ticker_or_to_all():
     [
         ({"date": ["2024-10-16"]}, {}, "no times of day"),
         ({"time": [20241016]}, {}, "no times of day"),
-        ({"time": ["2024-10-16 12:00", "2024-10-17"]}, {}, "2024-10-17"),
-        ({"time": ["2024-10-16 12:00", "soon"]}, {}, "soon"),
+        ({"time": ["soon"]}, {}, "soon"),
         ({"time": ["12:00"]}, {}, "no time on a day"),
         ({"date": ["2024-10-16"], "time": [830]}, {}, "could be hours and minutes"),
         ({"date": ["2024-10-16"], "time": ["0830"]}, {}, "could be hours and minutes"),
@@ -169,3 +168,15 @@ def test_an_event_belongs_to_its_ticker_or_to_all():
 def test_bad_events_get_an_error_that_names_the_cause(events, options, message):
     with pytest.raises(hfvol.HfvolError, match=message):
         hfvol.events(events, data=Walk(0).trades(gap=60), **options)
+
+
+@pytest.mark.parametrize("written", ["2024-10-17", "soon", "All Day", "25:00", "", None])
+def test_a_row_without_a_usable_time_has_a_problem_and_stops_nothing(written):
+    trades = Walk(0).trades(gap=20)
+    for events in (
+        {"time": [written, "2024-10-16 12:00"], "row": [1, 2]},
+        {"date": ["2024-10-16"] * 2, "time": [written, "12:00pm"], "row": [1, 2]},
+    ):
+        rows = hfvol.events(events, data=trades).select(COLUMNS)
+        assert "is no time on a day" in rows["problem"][0] and rows["log_return"][0] is None
+        assert rows[1].equals(hfvol.events(NOON, data=trades).select(COLUMNS))

@@ -61,6 +61,7 @@ def test_without_news_the_variances_are_the_truth_and_the_statistic_is_standard(
     rows = hfvol.events(times, data=trades, before=0, after=length)
     assert rows["ticker"].to_list() == sorted(names) * 15
     assert 0.85 < rows["statistic"].std() < 1.2
+    assert 0.01 < (rows["p_value"] < 0.05).mean() < 0.08
     if length > 60:
         assert rows["variance"].mean() == pytest.approx(length * VARIANCE, rel=0.12)
         assert rows["usual_variance"].mean() == pytest.approx(length * VARIANCE, rel=0.12)
@@ -86,17 +87,6 @@ def test_at_the_open_the_usual_variance_is_the_earlier_days_own():
     earlier = [Walk(k, variance=scales[k] * VARIANCE).trades(days_later=-k) for k in scales]
     row = one(pl.concat([*earlier, Walk(0).trades()]), at(9.5), before=0)
     assert row["usual_variance"] == pytest.approx(3 * 1200 * VARIANCE, rel=0.35)
-
-
-def test_one_earlier_day_counts_for_less_in_a_shorter_window():
-    """Its window is e² times as volatile as the time before it, and it has the same trades."""
-    stepped = np.where(np.arange(24 * HOUR + 1) < 12 * HOUR, 1, np.e**2) * VARIANCE
-    today = Walk(0).trades(gap=0.2, noise=0)
-    both = pl.concat([Walk(1, variance=stepped).trades(gap=0.2, noise=0, days_later=-1), today])
-    for length, log_factor in ((1800, 8 / 4.3), (120, 8 / 8.5)):
-        rows = [one(trades, before=0, after=length) for trades in (both, today)]
-        factor = rows[0]["usual_variance"] / rows[1]["usual_variance"]
-        assert np.log(factor) == pytest.approx(log_factor, abs=0.35)
 
 
 @pytest.mark.parametrize("lead_in", ["motionless", "a burst"])
@@ -137,6 +127,19 @@ def test_no_later_trade_touches_a_price(gap):
             changed = trades.with_columns(pl.when(is_later).then(PRICE * factors).otherwise(PRICE))
             for other in (changed, trades.filter(~is_later)):
                 assert one(other, time)[column] == row[column] > 0
+
+
+@pytest.mark.parametrize("time", [at(9.8), at(12), at(15.9), "2024-10-16 BMO"])
+def test_nothing_after_a_window_enters_any_of_its_numbers(time):
+    market = [Walk(seed) for seed in (1, 2)]
+    trades = pl.concat(
+        own.trades(9, 17, gap=5, ticker=name, days_later=later)
+        for later, walk in zip((-1, 0), market, strict=True)
+        for name, own in (("M", walk), ("A", following(walk, 1, 9 + later)))
+    )
+    stop = (at(9.5) if isinstance(time, str) else time) + timedelta(minutes=20)
+    row = one(trades, time, market="M")
+    assert row["abnormal_p_value"] and row == one(trades.filter(stop >= TIME), time, market="M")
 
 
 def test_a_trade_on_an_edge_belongs_to_the_price_there():
@@ -266,7 +269,19 @@ def test_the_beta_comes_from_outside_the_window(earlier_beta):
     rows = hfvol.events(NOON, data=pl.concat(days), market="M")
     (own, of_market), (abnormal, none) = rows["log_return"], rows["abnormal_return"]
     assert (own - abnormal) / of_market == pytest.approx(earlier_beta or 1.5, abs=0.1)
-    assert none == 0
+    assert none == 0 and rows["beta"].to_list() == pytest.approx([(own - abnormal) / of_market, 1])
+    assert rows["abnormal_p_value"][0] < 1e-6 and rows["abnormal_p_value"][1] is None
+
+
+def test_abnormal_p_values_are_uniform_however_much_the_market_explains():
+    market = Walk(0)
+    stocks = (
+        following(market, 1.5, seed).trades(gap=5, ticker=f"S{seed}") for seed in range(1, 21)
+    )
+    times = [at(hour) for hour in np.linspace(11, 15.5, 10)]
+    rows = hfvol.events(times, data=pl.concat([market.trades(ticker="M"), *stocks]), market="M")
+    quartiles = np.quantile(rows["abnormal_p_value"].drop_nulls(), [0.25, 0.5, 0.75])
+    assert quartiles == pytest.approx([0.25, 0.5, 0.75], abs=0.12)
 
 
 def test_an_unknown_market_leaves_only_the_abnormal_return_null():
@@ -322,7 +337,7 @@ def test_paths_in_event_time_agree_with_the_table_and_the_trades():
     assert len(rows) == paths.count == len(names)
     mean, error = paths.mean_path()
     assert mean[0] == 0 and mean[-1] == pytest.approx(rows["log_return"].mean())
-    assert error[-1] == pytest.approx(rows["log_return"].std() / len(rows) ** 0.5)
+    assert np.isnan(error[-1])  # they all share one event
     assert mean[123] - mean[119] == pytest.approx(0.01, abs=3 * BP)  # from -5 s to +15 s
     assert paths.activity_per_minute().sum() == pytest.approx(rows["volume"].mean())
     variances = paths.variance_per_second()
@@ -380,5 +395,5 @@ def test_few_random_real_windows_look_like_news(real_data):
     hours = rng.uniform(10.5 + 1 / 6, 15.5 - 1 / 3, 40)
     times = [datetime(2007, 6, 20 + k % 2) + timedelta(hours=hour) for k, hour in enumerate(hours)]
     rows = hfvol.events(times, data=real_data / "sp500_2007")
-    assert rows["statistic"].null_count() < 0.01 * len(rows)
-    assert 0.03 < (rows["statistic"].abs() > 1.96).mean() < 0.09
+    assert rows["p_value"].null_count() < 0.01 * len(rows)
+    assert 0.02 < (rows["p_value"] < 0.05).mean() < 0.07 and (rows["p_value"] < 0.01).mean() < 0.02

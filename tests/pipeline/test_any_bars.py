@@ -11,10 +11,13 @@ import pytest
 from bar_market import FORMS, PRICES, TIME, bars_of, walk
 
 import hfvol
+from hfvol.analysis.events.paths import EventPaths
+from hfvol.analysis.events.study import study_events
+from hfvol.analysis.events.table import read_events
 from hfvol.taq.calendar import previous_days
 
 from histories import without_worker_processes
-from support import DAY, DEFAULTS, TINY, frame_of, session, table
+from support import DAY, DEFAULTS, TINY, frame_of, job_for, session, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
 BARS = bars_of(walk())
@@ -208,7 +211,13 @@ def test_an_events_window_runs_between_closes_and_says_when_it_cuts_a_bar():
     assert moves["problem"][0] is None and "cuts through a bar" in moves["problem"][1]
     squares = (BARS["high"] / BARS["low"]).log() ** 2 / np.log(16)
     assert moves["variance"][0] == pytest.approx(squares[52:58].sum(), rel=0.15)
-    assert moves["usual_variance"][0] == pytest.approx(squares[47:52].mean() * 6, rel=0.25)
+    assert moves["usual_variance"][0] == pytest.approx(squares[40:52].mean() * 6, rel=0.25)
+
+
+def test_no_bin_of_an_events_report_is_shorter_than_a_bar():
+    paths, events = EventPaths(600, 1200), read_events([at(14, 0)], DEFAULTS)
+    study_events(job_for(BARS), events, [], (600, 1200), None, paths)
+    assert paths.activity_per_minute() == pytest.approx(BARS["volume"][52:58].to_numpy() / 5)
 
 
 def test_covariances_of_bars_are_those_of_their_common_returns():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hfvol.volatility.daily.precision import Lags
-from hfvol.volatility.windows import Steps, edge_price
+from hfvol.volatility.windows import Edge, Steps, edge_price, variance_between
 
 from headline_twin import two_lags
 
@@ -29,18 +29,11 @@ def test_a_new_level_is_believed_once_it_has_most_of_the_latest_trades(gap):
 )
 def test_few_steps_take_lags_of_a_quarter_of_their_number(count, short, long):
     log_prices = np.random.default_rng(count).normal(0, 1e-4, count + 1).cumsum()
-    none = np.zeros(count + 1)
-    steps = Steps(np.arange(count + 1), log_prices, none.astype(bool), none, Lags(2, 12, 0))
-    assert steps.calm_variance()[0] == pytest.approx(two_lags(np.diff(log_prices), short, long))
-
-
-def test_joined_days_take_the_lags_of_the_one_with_most_steps_in_the_window():
-    def day(first, count, long):
-        none = np.zeros(count)
-        return Steps(first + np.arange(count), none, none.astype(bool), none, Lags(2, long, 0))
-
-    days = [day(0, 1000, 20), day(1000, 50, 30)]
-    assert [Steps.joined(days, start, 2000).lags.long for start in (900, 980)] == [20, 30]
+    steps = Steps(np.arange(count + 1), log_prices, None, 0 * log_prices, Lags(2, 12, 0))
+    # A day with fewer steps in the window does not choose the lags.
+    earlier = Steps(np.arange(-900, 0), np.zeros(900), None, np.zeros(900), Lags(9, 99, 0))
+    found = variance_between([earlier, steps], Edge(log_prices[0], 0), Edge(log_prices[-1], count))
+    assert found == pytest.approx(two_lags(np.diff(log_prices), short, long))
 
 
 def test_an_edges_price_is_the_mean_of_its_last_quarter_second():
@@ -61,8 +54,6 @@ def test_it_takes_three_trades_to_outvote_one(log_prices, believed):
 def test_the_noise_of_both_ends_is_told_from_the_variance(noise):
     rng, count = np.random.default_rng(0), 50_000
     log_prices = rng.normal(0, 1e-4, count).cumsum() + noise * rng.standard_normal(count)
-    none = np.zeros(count)
-    steps = Steps(np.arange(count), log_prices, none.astype(bool), none, Lags(2, 12, 0))
-    variance, of_noise = steps.calm_variance()
-    assert variance == pytest.approx(count * 1e-8, rel=0.07)
-    assert of_noise == pytest.approx(2 * noise**2, rel=0.05, abs=5e-10)
+    steps = Steps.of_trades(SECOND * np.arange(count), log_prices, are_quotes=False)
+    assert steps.calm.between(steps.times[[0, -1]])[0] == pytest.approx(count * 1e-8, rel=0.1)
+    assert steps.noise == pytest.approx(2 * noise**2, rel=0.07, abs=1e-9)

@@ -1,19 +1,24 @@
-"""The market's return in each window, and a stock's beta on it from outside that window."""
+"""The market's return in each window, and a stock's beta on it from before that window."""
 
-from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
-from hfvol.analysis.events.timeline import Timeline, session_on
-from hfvol.analysis.events.window import Window, measure_window
-from hfvol.runtime.clock import SECOND
-from hfvol.taq.calendar import Session
+from hfvol.analysis.events.spans import Window
+from hfvol.analysis.events.timeline import Timeline
+from hfvol.analysis.events.window import Measured
 from hfvol.volatility.covariance.betas import betas_on
-from hfvol.volatility.covariance.grid import GRID_SECONDS, GridPath
-from hfvol.volatility.move_statistic import SETTLING_SECONDS
+from hfvol.volatility.covariance.grid import GridPath
+from hfvol.volatility.covariance.plain import bar_returns
 
-Beta = tuple[float, float]  # with its standard error
+Stretch = tuple[date, int]  # a day's regular hours up to a time
+
+
+class Beta(NamedTuple):
+    value: float
+    error: float
+    own_share: float  # of the stock's variance, which the market does not explain
 
 
 class MarketFactor:
@@ -21,60 +26,57 @@ class MarketFactor:
 
     def __init__(self, ticker: str) -> None:
         self.ticker = ticker
-        self.returns: dict[int, float | None] = {}  # by the event's time
-        self.simulated: dict[int, bool] = {}
-        self._paths: dict[date, GridPath | None] = {}
-        self._betas: dict[date, Beta | None] = {}  # of the stock that was asked for last
+        self.found: dict[Window, Measured] = {}
+        self._paths: dict[Stretch, GridPath | None] = {}
+        self._betas: dict[Stretch, Beta | None] = {}  # of the stock that was asked for last
         self._stock = ""
 
-    def take(self, timeline: Timeline, window: Window) -> None:
-        """`timeline` is the market's own."""
-        found = measure_window(timeline, window, with_usual=False)
-        self.returns[window.event] = found.log_return
-        self.simulated[window.event] = bool(found.simulated)
-        for day in (*window.earlier_days, window.day):
-            if day not in self._paths:
-                self._paths[day] = trades.grid_path if (trades := timeline.on(day)) else None
+    def take(self, timeline: Timeline, window: Window, found: Measured) -> None:
+        """`timeline` and `found` are the market's own."""
+        self.found[window] = found
+        for day, stop in (*_earlier(window), _so_far(window)):
+            if (day, stop) not in self._paths:
+                trades = timeline.on(day)
+                self._paths[day, stop] = trades.grid_path(stop) if trades else None
 
-    def beta(self, timeline: Timeline, window: Window) -> float | None:
-        """The earlier days' betas, weighted by their precision; else today's without the window."""
+    def beta(self, timeline: Timeline, window: Window) -> Beta | None:
+        """The earlier days' betas, weighted by their precision; else that of the day so far."""
         if timeline.ticker == self.ticker:
-            return 1.0
+            return Beta(1.0, 0.0, 0.0)
         if timeline.ticker != self._stock:
             self._stock, self._betas = timeline.ticker, {}
-        known = []
-        for day in window.earlier_days:
-            session = session_on(day, window.settings.market)
-            if session and session.close <= window.start:
-                if day not in self._betas:
-                    self._betas[day] = self._beta_on(day, timeline)
-                known.append(self._betas[day])
-        betas = list(filter(None, known)) or list(
-            filter(None, [self._beta_on(window.day, timeline, window)])
-        )
-        if not betas:
-            return None
-        values, errors = np.array(betas).T
-        return float(np.average(values, weights=1 / np.maximum(errors, 1e-6) ** 2))
+        for stretches in (_earlier(window), [_so_far(window)]):
+            if betas := list(filter(None, (self._beta(own, timeline) for own in stretches))):
+                values, errors, shares = np.array(betas).T
+                weights = 1 / np.maximum(errors, 1e-6) ** 2
+                return Beta(
+                    float(np.average(values, weights=weights)), weights.sum() ** -0.5, shares.mean()
+                )
+        return None
 
-    def _beta_on(
-        self, day: date, timeline: Timeline, left_out: Window | None = None
-    ) -> Beta | None:
-        trades, market = timeline.on(day), self._paths[day]
-        if not (trades and trades.session and trades.grid_path and market):
-            return None
-        stock = trades.grid_path
-        if left_out:
-            stock, market = (_without(path, left_out, trades.session) for path in (stock, market))
-        [beta], [error] = betas_on(market, [stock])
-        return (float(beta), float(error)) if np.isfinite(beta + error) else None
+    def _beta(self, stretch: Stretch, timeline: Timeline) -> Beta | None:
+        if stretch not in self._betas:
+            self._betas[stretch] = None
+            trades, market = timeline.on(stretch[0]), self._paths[stretch]
+            if market and trades and (stock := trades.grid_path(stretch[1])):
+                [beta], [error] = betas_on(market, [stock])
+                own, common = bar_returns([stock, market])[0]
+                if np.isfinite(beta + error) and own.any():
+                    share = ((own - beta * common) ** 2).sum() / (own @ own)
+                    self._betas[stretch] = Beta(float(beta), float(error), min(float(share), 1))
+        return self._betas[stretch]
 
 
-def _without(path: GridPath, window: Window, session: Session) -> GridPath:
-    """The path stands still in the window, and while a move at its edges settles."""
-    seconds = [session.elapsed(time) / SECOND for time in (window.start, window.stop)]
-    ends = np.array(seconds) + np.array([-1, 1]) * SETTLING_SECONDS
-    first, last = np.clip(ends // GRID_SECONDS, 0, None).astype(int)
-    returns = np.diff(path.log_prices)
-    returns[first:last] = 0
-    return replace(path, log_prices=np.append(0, np.cumsum(returns)))
+def _earlier(window: Window) -> list[Stretch]:
+    """The earlier days whose hours are over when the window starts."""
+    sessions = {
+        own.day: own
+        for then in window.earlier
+        for own in then.sessions_between(then.stop - 1, then.stop - 1)
+    }
+    return [(day, own.close) for day, own in sessions.items() if own.close <= window.start]
+
+
+def _so_far(window: Window) -> Stretch:
+    time = window.start if window.is_regular(window.start) else window.last_close
+    return window.day_of(time - 1), time

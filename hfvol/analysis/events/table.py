@@ -19,7 +19,7 @@ from hfvol.analysis.events.times import (
     event_times,
 )
 from hfvol.errors import UsageError
-from hfvol.runtime.arrays import Integers
+from hfvol.runtime.arrays import Booleans, Integers
 from hfvol.runtime.clock import DAY
 from hfvol.settings import Settings
 from hfvol.tables.series import SeriesFile
@@ -32,6 +32,8 @@ _TICKER_HEADINGS = ("ticker", "symbol", "sym", "symroot", "tsymbol", "tic", "ric
 class Events:
     columns: pl.DataFrame  # the user's own
     times: Integers  # nanoseconds on the market's wall clock
+    are_nights: Booleans  # BMO or AMC, whose time only lies somewhere in that night
+    problems: list[str]  # why a row has no time; empty if it has one
     tickers: list[str]  # as written; empty for an event that belongs to all
     warnings: list[str]
 
@@ -45,18 +47,19 @@ def read_events(given: Any, settings: Settings) -> Events:
     headings = (*TIME_HEADINGS, *DATE_HEADINGS)
     file = SeriesFile(source, [], settings, lambda row: bool(column_headed(row, headings)))
     with naming_the_file(str(source) if isinstance(source, Path) else "the events"):
-        times = event_times(file, settings)
+        times, are_nights, problems = event_times(file, settings)
     on_market_clock = pl.DataFrame({"time": pl.Series(times).cast(pl.Datetime("ns"))})
-    columns = on_market_clock if table is None else file.with_any_numbers()
+    are_times = table is None and not (are_nights.any() or any(problems))
+    columns = on_market_clock if are_times else file.with_any_numbers()
     warnings = file.warnings()
-    if len(times) > 1 and not (times % DAY).any():
+    if len(times) > 1 and not ((times % DAY).any() or are_nights.any()):
         warnings.append("Every event is at midnight. If those are only days, add the times of day.")
     if table is None and _are_numpy_datetimes(given):
         warnings.append(
             f"NumPy's datetimes are UTC, so the first event is at {columns['time'][0]} on the "
             "market's clock. Give the market's own times as text, datetimes or a series."
         )
-    return Events(columns, times, _tickers(file.frame), warnings)
+    return Events(columns, times, are_nights, problems, _tickers(file.frame), warnings)
 
 
 def _as_table(given: Any) -> Any:
@@ -65,7 +68,7 @@ def _as_table(given: Any) -> Any:
         path = Path(given).expanduser()
         if path.is_file():
             return path
-        if not re.search(r"\d:\d\d", str(given)):
+        if not re.search(r"\d:\d\d|\d[ ,]+[A-Za-z -]+$", str(given)):
             raise UsageError(
                 f"{str(given)!r} is neither a file of events nor a time like {AN_EXAMPLE}."
             )

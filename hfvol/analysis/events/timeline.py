@@ -29,7 +29,7 @@ from hfvol.taq.left_out import hours_cure, shift_of_hours
 from hfvol.taq.plausibility import impossible_prices, log_price_warnings, require_one_price_level
 from hfvol.taq.raw_rows import RawRows
 from hfvol.volatility.covariance.grid import GridPath, on_grid
-from hfvol.volatility.daily.bars import BAR_PRICES, Bars, BarVariation
+from hfvol.volatility.daily.bars import BAR_PRICES, Bars
 from hfvol.volatility.daily.robust_price import RobustPrice
 from hfvol.volatility.windows import Steps
 
@@ -64,30 +64,38 @@ class DayOfTrades:
 
     @cached_property
     def steps(self) -> Steps:
+        """Of the whole day, which only a window on a later day may take."""
+        return self._steps(slice(0, len(self.times)))
+
+    def steps_between(self, start: int, stop: int) -> Steps | None:
+        """From the trades after `start` and up to `stop` alone; None if there are none."""
+        own = slice(*np.searchsorted(self.times, [start, stop], "right").tolist())
+        return self._steps(own) if own.stop > own.start else None
+
+    def _steps(self, own: slice) -> Steps:
         if self.bars:
-            return Steps.of_bars(BarVariation(self.bars))
-        return Steps.of_trades(self.times, self.log_prices, are_quotes=self.are_quotes)
+            return Steps.of_bars(self.bars.within(own))
+        return Steps.of_trades(self.times[own], self.log_prices[own], are_quotes=self.are_quotes)
 
-    @cached_property
-    def mean_gap(self) -> float:
-        """The seconds between steps in regular hours."""
-        return self.session.seconds / max(len(self._regular_steps), 1) if self.session else np.inf
+    @property
+    def bar_seconds(self) -> float:
+        return self.bars.length / SECOND if self.bars else 0
 
-    @cached_property
-    def grid_path(self) -> GridPath | None:
-        """Of the regular hours, for a beta."""
-        steps = self._regular_steps
-        if self.session is None or len(steps) < 3:
+    def grid_path(self, stop: int) -> GridPath | None:
+        """Of the regular hours up to `stop`, for a beta."""
+        session = self.session
+        if not (
+            session and (steps := self.steps_between(session.open - 1, min(session.close, stop)))
+        ):
             return None
-        seconds = self.session.elapsed(steps.times) / SECOND
-        places, length = np.arange(len(steps)), self.bars.length / SECOND if self.bars else 0
-        price = RobustPrice(steps.log_prices, places, seconds, places < 0, bar_seconds=length)
-        return on_grid(price, self.session.seconds)
-
-    @cached_property
-    def _regular_steps(self) -> Steps:
-        opens, closes = (self.session.open, self.session.close) if self.session else (1, 0)
-        return Steps.joined([self.steps], opens - 1, closes)
+        seconds, places = (
+            np.maximum(session.elapsed(steps.times), 0) / SECOND,
+            np.arange(len(steps.times)),
+        )
+        price = RobustPrice(
+            steps.log_prices, places, seconds, places < 0, bar_seconds=self.bar_seconds
+        )
+        return on_grid(price, session.seconds) if len(places) >= 3 else None
 
 
 class Timeline:
@@ -128,9 +136,7 @@ class Timeline:
         remarks += log_price_warnings(prices) + impossible_prices(times, prices)
         remarks += _zone_warnings(times, session, raw or RawRows(list))
         visit.remarks = doubts_in(remarks)
-        self._job.account.notes.update(
-            note.text for note in remarks if note.kind == "bar_stamp_guessed"
-        )
+        self._job.account.notes.update(note.text for note in remarks if note.is_routine)
         columns = {name: rows[name].to_numpy() for name in BAR_PRICES if length}
         has_sizes = "size" in rows.columns and rows["size"].null_count() < len(rows)
         return DayOfTrades(
@@ -166,7 +172,9 @@ def _all_hours(raw: RawRows, day: date, settings: Settings) -> tuple[pl.DataFram
         columns, length, _ = bars_in_hours(raw, whole_day)
         return frame_of(columns), length
     if settings.input.price == "trades":
-        return clean_all_hours(raw.read(), whole_day, settings.clean), 0
+        return clean_all_hours(
+            raw.read(), whole_day, session_on(day, settings.market), settings.clean
+        ), 0
     table = best_quotes(raw.pieces(), whole_day).table
     times, bids, asks = (table[name].to_numpy() for name in ("time", "bid", "ask"))
     return pl.DataFrame({"time": times, "price": midpoints(times, bids, asks)}).drop_nans(), 0

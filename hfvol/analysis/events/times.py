@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.runtime.arrays import Integers
+from hfvol.runtime.arrays import Booleans, Integers
 from hfvol.settings import Settings
 from hfvol.tables.series import SeriesFile
 from hfvol.tables.values.cells import as_text
@@ -20,6 +20,12 @@ from hfvol.tables.values.zone_names import split_heading
 AN_EXAMPLE = '"2024-10-04 08:30"'
 TIME_HEADINGS = ("datetime", "timestamp", "eventtime", "time", "dt", "when", "anntims")
 DATE_HEADINGS = ("date", "day", "eventdate", "anndats")
+_BEFORE_OPEN = (
+    "bmo|bto|pre( market| open)?|before( the)?( market| mkt)?( open| opens| bell| hours)?"
+)
+_AFTER_CLOSE = (
+    "amc|atc|ah|post( market| close)?|after( the)?( market| mkt)?( close| closes| bell| hours)?"
+)
 _NUMBER_BEFORE_1973 = r"^0*[1-9]\d{0,7}([.,]\d*)?$"  # too small to count seconds since 1970
 
 
@@ -31,30 +37,68 @@ def column_headed(headings: Iterable[str], names: Collection[str]) -> str | None
     return next((by_name[name] for name in names if name in by_name), None)
 
 
-def event_times(file: SeriesFile, settings: Settings) -> Integers:
-    """In nanoseconds on the market's wall clock."""
+def event_times(file: SeriesFile, settings: Settings) -> tuple[Integers, Booleans, list[str]]:
+    """Nanoseconds on the market's wall clock, which of them only name a night, and each problem.
+
+    The night of BMO is at its day's start, and that of AMC at its end.
+    """
     headings, dates = file.frame.columns, DateReader(settings.input.date_format)
     dated = column_headed(headings, DATE_HEADINGS) or file.date_column([], by_values_only=True)
-    if not (column := column_headed(headings, TIME_HEADINGS) or dated):
+    texts = {
+        name: as_text(cells)
+        for name, cells in file.frame.select(pl.col(pl.String, pl.Categorical)).to_dict().items()
+    }
+    of_nights = next(
+        (name for name in texts if 2 * _nights(texts[name])[0].count() > len(texts[name])), None
+    )
+    if not (column := column_headed(headings, TIME_HEADINGS) or of_nights or dated):
         raise HfvolError(
             f"The events have no column of times. Head it `time`. {file.list_of_columns()}"
         )
-    stamps, used = _stamps(file, column, dates), [column]
+    cells, clocks = (
+        file.cells(column),
+        pl.repeat(None, len(file.frame), dtype=pl.String, eager=True),
+    )
+    if column in texts:
+        clocks, cells = _nights(texts[column])
+    stamps, used = _stamps(file, cells, dates), [column]
     if dated and dated != column and stamps["date"].has_nulls():
         stamps = stamps.with_columns(pl.col("date").fill_null(dates.read(file.cells(dated))))
         used.append(dated)
     times = file.on_clock(stamps, used, settings.market.zone)  # columns.zone is for the trades
-    if times.has_nulls():
-        row = times.is_null().arg_true()[0]
-        written = str(file.cells(column)[row] or "")[:100]
-        raise HfvolError(
-            f"{file.line_of(row)}: {written!r} is no time on a day. Write it like {AN_EXAMPLE}."
-        )
-    return times.to_numpy()
+    # A night belongs to the market's own day, whatever zone the table states.
+    times = (stamps["date"] + stamps["clock"]).zip_with(clocks.is_not_null(), times)
+    written = file.cells(column)
+    problems = [
+        f"{file.line_of(row)}: {str(written[row] or '')[:100]!r} is no time on a day."
+        if time is None
+        else ""
+        for row, time in enumerate(times)
+    ]
+    if all(problems):
+        raise HfvolError(f"{problems[0]} Write it like {AN_EXAMPLE}.")
+    return times.fill_null(times.min()).to_numpy(), clocks.is_not_null().to_numpy(), problems
 
 
-def _stamps(file: SeriesFile, column: str, dates: DateReader) -> pl.DataFrame:
-    cells = file.cells(column)
+def _nights(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The time of day that stands for each cell's night, or null; and the cells with it."""
+    text, before, after = pl.first(), _night_pattern(_BEFORE_OPEN), _night_pattern(_AFTER_CLOSE)
+    clock = (
+        pl.when(text.str.contains(before))
+        .then(pl.lit("00:00"))
+        .when(text.str.contains(after))
+        .then(pl.lit("23:59"))
+    )
+    spelled = text.str.replace(before, "$1 00:00").str.replace(after, "$1 23:59").str.strip_chars()
+    clocks, cells = cells.to_frame().select(clock=clock, spelled=spelled)
+    return clocks, cells
+
+
+def _night_pattern(words: str) -> str:
+    return rf"(?i)^([\d/.-]*\d)?[\s,_(]*(?:time-)?(?:{words.replace(' ', '[ _-]?')})\)?$"
+
+
+def _stamps(file: SeriesFile, cells: pl.Series, dates: DateReader) -> pl.DataFrame:
     only_days = HfvolError(
         "The events have days, but no times of day. Head a column of those `time`, or write the "
         f"days like {AN_EXAMPLE}. {file.list_of_columns()}"

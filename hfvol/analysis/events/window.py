@@ -1,98 +1,36 @@
 """One ticker's numbers for one event's window, and why any of them cannot be known."""
 
-import statistics
-from dataclasses import dataclass, field
-from datetime import date
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hfvol.analysis.events.timeline import DayOfTrades, Timeline, days_between, session_on
-from hfvol.runtime.clock import DAY, SECOND
-from hfvol.settings import Settings
-from hfvol.taq.calendar import Session, previous_days
+from hfvol.analysis.events.spans import Window
+from hfvol.analysis.events.timeline import DayOfTrades, Timeline, days_between
+from hfvol.analysis.events.usual import usual_variance
+from hfvol.runtime.clock import SECOND
 from hfvol.volatility.daily.bars import cuts_a_bar
-from hfvol.volatility.daily.robust_price import HALT_IN_MEAN_GAPS, SHORTEST_HALT
-from hfvol.volatility.daily.two_lags import NO_VARIANCE
-from hfvol.volatility.windows import EDGE_TRADES, Edge, Steps, edge_price, pattern_factor
+from hfvol.volatility.daily.robust_price import HALT_IN_MEAN_GAPS, SHORTEST_HALT, STEPS_PER_SECOND
+from hfvol.volatility.usual import Estimate
+from hfvol.volatility.windows import EDGE_TRADES, Edge, Steps, edge_price, path_of, variance_between
 
-_MINUTE = 60 * SECOND
-_OLDEST_PRICE = 10 * _MINUTE  # or the window's length, if that is more
-_LEAD_IN = 30 * _MINUTE  # gives the usual variance; or the window's length, if that is more
-_LONGER_LEAD_INS = (1, 2, 4, 8)  # are tried in turn, where trades are few
-_ENOUGH_STEPS, _FEWEST_STEPS = 30, 10
-_ENOUGH_BARS, _FEWEST_BARS = 6, 2
-_PATTERN_DAYS = 5  # at most; each has to be read
-_ALL_DAY = 23 * 3600  # seconds; a market that trades so long has no open to speak of
-
-
-@dataclass(frozen=True)
-class Window:
-    """In nanoseconds on the market's wall clock."""
-
-    start: int
-    event: int
-    stop: int
-    settings: Settings
-
-    @property
-    def length(self) -> int:
-        return self.stop - self.start
-
-    @property
-    def reach(self) -> int:
-        """The earliest time whose day is needed for the window itself."""
-        return self.start - max(_LEAD_IN, self.length)
-
-    @cached_property
-    def days(self) -> list[date]:
-        return days_between(self.reach, self.stop, self.settings.market)
-
-    @cached_property
-    def day(self) -> date:
-        return days_between(self.event, self.event, self.settings.market)[0]
-
-    @cached_property
-    def earlier_days(self) -> list[date]:
-        """The trading days whose same hours end before this window starts."""
-        count = min(self.settings.history.days, _PATTERN_DAYS)
-        days = previous_days(self.day, count, self.settings.market)
-        return [day for day in days if (self.day - day).days * DAY >= self.length]
-
-    def days_needed(self) -> set[date]:
-        shifts = (self.day - earlier for earlier in (*self.earlier_days, self.day))
-        return {day - shift for shift in shifts for day in self.days}
-
-    @cached_property
-    def sessions(self) -> list[Session]:
-        return list(filter(None, (session_on(day, self.settings.market) for day in self.days)))
-
-    def trading_seconds(self, start: int, stop: int) -> float:
-        """Those of regular hours between two times."""
-        total = 0
-        for session in self.sessions:
-            first, last = (min(max(time, session.open), session.close) for time in (start, stop))
-            total += session.elapsed(last) - session.elapsed(first)
-        return total / SECOND
-
-    def open_seconds(self, start: int, stop: int) -> float:
-        """All between two times, but for a lunch break."""
-        breaks = (session.lunch_break for session in self.sessions if session.lunch_break)
-        resting = sum(max(min(stop, end) - max(start, begin), 0) for begin, end in breaks)
-        return (stop - start - resting) / SECOND
+_OLDEST_PRICE = 600  # seconds; or the window's length, if that is more
+_AFTER_THE_BELL = 60 * SECOND  # data of the regular hours may run on so long
+_UNCONFIRMED = 0.005  # a last trade so far from the price is named, where trades are few
 
 
 @dataclass
 class Measured:
     """None is not known, and `problems` then says why."""
 
+    window: Window | None = None  # as it was measured
     before: Edge | None = None
     after: Edge | None = None
     variance: float | None = None
-    usual_variance: float | None = None
+    usual: Estimate | None = None
     trades: int | None = None
     volume: float | None = None
     simulated: bool | None = None
+    steps: list[Steps] = field(default_factory=list)  # of its days, from no trade after it
     problems: list[str] = field(default_factory=list)
 
     @property
@@ -100,167 +38,185 @@ class Measured:
         return self.after.log_price - self.before.log_price if self.before and self.after else None
 
 
-def measure_window(timeline: Timeline, window: Window, *, with_usual: bool = True) -> Measured:
-    days = timeline.between(window.reach, window.stop)
-    own_days = days_between(window.start, window.stop, window.settings.market)
-    if failed := [day for day in own_days if day in timeline.failures]:
-        return Measured(
-            problems=[f"The data of {failed[0]} cannot be used. {timeline.failures[failed[0]]}"]
-        )
-    if not (within := timeline.between(window.start, window.stop)):
-        closed = "" if window.sessions else " The market is closed then."
-        return Measured(problems=[f"There is no data for {window.day}.{closed}"])
-    if len(contracts := dict.fromkeys(day.contract for day in within)) > 1:
-        return Measured(problems=[f"The window spans a roll, from {' to '.join(contracts)}."])
-
-    days = [day for day in days if day.contract in contracts]
-    found = Measured(simulated=any(day.simulated for day in days))
+def measure_window(timeline: Timeline, asked: Window, *, with_usual: bool = True) -> Measured:
+    window, problems = _within_the_data(timeline, asked)
+    if refusal := _refusal(timeline, window):
+        return Measured(problems=[*problems, refusal])
+    contract = timeline.between(window.start - 1, window.stop)[-1].contract
+    days = [day for day in timeline.between(window.reach, window.stop) if day.contract == contract]
+    found = Measured(window, simulated=any(day.simulated for day in days), problems=problems)
+    found.steps = list(filter(None, (day.steps_between(window.reach, window.stop) for day in days)))
     places = [
         slice(*np.searchsorted(day.times, [window.start, window.stop], "right")) for day in days
     ]
     found.trades = int(sum(own.stop - own.start for own in places))
     sizes = [day.sizes[own] for day, own in zip(days, places, strict=True) if day.sizes is not None]
     found.volume = float(sum(map(np.sum, sizes))) if sizes else None
-    found.before = _price_before(days, window, found.problems)
+    longest = _longest_silence(days, window)
+    found.before = _price_before(days, window, longest, problems)
     if found.trades:
-        found.after = _price_after(days, window, found.problems)
+        found.after = _price_after(days, window, longest, problems)
     else:
-        found.problems.append("There is no trade in the window.")
+        problems.append("There is no trade in the window.")
     if found.before and found.after:
-        steps = Steps.joined([day.steps for day in days], window.start, window.stop)
-        found.variance = steps.variance(found.before, found.after)
-        found.problems += _halts_within(days, window, steps, found.before)
-    edges = np.array([window.start, window.stop])
-    for bars in (day.bars for day in days if day.bars):
-        if cuts_a_bar(bars.ends, bars.length, edges).any():
-            found.problems.append(
-                f"The window cuts through a bar of {bars.length / SECOND:g} s, so it runs between "
-                "the ends of the bars before its edges."
-            )
-            break
+        found.variance = variance_between(found.steps, found.before, found.after)
+        problems += _halts_within(window, found.steps, found.before, longest) + _cut_bars(
+            days, window
+        )
     if with_usual:
-        found.usual_variance = _usual_variance(timeline, days, window)
-        if found.usual_variance is None and found.log_return is not None:
-            found.problems.append(
+        found.usual = usual_variance(timeline, window, days)
+        if found.usual is None and found.log_return is not None:
+            problems.append(
                 "Neither the time before the window nor an earlier day shows its usual variance."
             )
     return found
 
 
-def _edge(days: list[DayOfTrades], time: int) -> Edge | None:
+def _within_the_data(timeline: Timeline, window: Window) -> tuple[Window, list[str]]:
+    """An end outside the regular hours moves to them, if nothing has traded since the close."""
+
+    def is_silent_night(time: int) -> bool:
+        closed = window.last_close_before(time) + _AFTER_THE_BELL
+        days = timeline.between(closed, time)
+        has_traded = any(((day.times > closed) & (day.times <= time)).any() for day in days)
+        return not (window.is_regular(time) or has_traded)
+
+    start, stop, close, problems = window.start, window.stop, window.last_close, []
+    is_before_open = close < start != window.last_open(start)
+    if is_before_open and is_silent_night(start) and timeline.between(close - 1, close - 1):
+        start = close
+        problems.append(f"The window starts from the last close, on {window.day_of(close - 1)}.")
+    if is_silent_night(stop) and window.last_close_before(stop) <= window.event:
+        opens = window.next_open
+        if stop <= opens and timeline.between(opens, opens):
+            stop = opens + window.stop - window.event
+            problems.append(f"The window runs on past the next open, on {window.day_of(opens)}.")
+    return replace(window, start=start, stop=stop) if problems else window, problems
+
+
+def _refusal(timeline: Timeline, window: Window) -> str:
+    own_days = days_between(window.start - 1, window.stop - 1, window.settings.market)
+    within = timeline.between(window.start - 1, window.stop)
+    if failed := [day for day in own_days if day in timeline.failures]:
+        return f"The data of {failed[0]} cannot be used. {timeline.failures[failed[0]]}"
+    if not within:
+        closed = (
+            ""
+            if window.sessions_between(window.start, window.stop)
+            else " The market is closed then."
+        )
+        return f"There is no data for {window.day}.{closed}"
+    if not timeline.on(last := own_days[-1]):
+        why = (
+            "there is no data"
+            if window.sessions_between(window.stop - 1, window.stop - 1)
+            else "the market is closed"
+        )
+        return f"The window ends on {last}, when {why}."
+    if len(contracts := dict.fromkeys(day.contract for day in within)) > 1:
+        return f"The window spans a roll, from {' to '.join(contracts)}."
+    return ""
+
+
+def _latest(days: list[DayOfTrades], time: int) -> tuple[Edge, Edge] | None:
+    """The price at that time, and the last trade."""
     ends = [int(np.searchsorted(day.times, time, "right")) for day in days]
     latest = [
-        (day, slice(max(end - EDGE_TRADES, 0), end)) for day, end in zip(days, ends, strict=True)
+        (day, slice(max(end - EDGE_TRADES, 0), end))
+        for day, end in zip(days, ends, strict=True)
+        if end
     ]
+    if not latest:
+        bars = days[0].bars if days else None
+        return (Edge(float(bars.opens[0]), time),) * 2 if bars and bars.start == time else None
+    # The trades before a night cannot outvote those after it.
+    if (
+        latest[-1][0].session
+        and latest[-1][0].session.open > latest[0][0].times[latest[0][1]][-1] + 3600 * SECOND
+    ):
+        latest = latest[-1:]
     times = np.concatenate([day.times[own] for day, own in latest])[-EDGE_TRADES:]
     log_prices = np.concatenate([day.log_prices[own] for day, own in latest])[-EDGE_TRADES:]
-    if len(times) and days[-1].bars:  # no close can be outvoted without looking ahead
-        return Edge(float(log_prices[-1]), int(times[-1]))
-    return edge_price(times, log_prices) if len(times) else None
+    last = Edge(float(log_prices[-1]), int(times[-1]))
+    # No bar's close can be outvoted without looking ahead.
+    return last if days[-1].bars else edge_price(times, log_prices), last
 
 
-def _price_before(days: list[DayOfTrades], window: Window, problems: list[str]) -> Edge | None:
-    if not (edge := _edge(days, window.start)):
+def _price_before(
+    days: list[DayOfTrades], window: Window, longest: float, problems: list[str]
+) -> Edge | None:
+    if not (found := _latest(days, window.start)):
         problems.append("There is no trade before the window.")
         return None
-    age = window.open_seconds(edge.time, window.start)
-    if age * SECOND > max(_OLDEST_PRICE, window.length):
+    edge, age = found[0], window.open_seconds(found[0].time, window.start)
+    is_old = age > max(_OLDEST_PRICE + days[-1].bar_seconds, window.length / SECOND)
+    if is_old and window.is_regular(window.start):
         problems.append(f"The price before the window is too old: {_spoken(age)}.")
-    elif _is_halt(days, window, edge.time, window.start):
+    elif window.trading_seconds(edge.time, window.start) > longest:
         problems.append(f"Trading had halted {_spoken(age)} before the window's start.")
     else:
+        problems += [f"The price before the window is {_spoken(age)} old."] * is_old
         return edge
     return None
 
 
-def _price_after(days: list[DayOfTrades], window: Window, problems: list[str]) -> Edge | None:
-    edge = _edge(days, window.stop)
-    assert edge, "the window has trades"
-    age = window.open_seconds(edge.time, window.stop)
-    if _is_halt(days, window, edge.time, window.stop):
+def _price_after(
+    days: list[DayOfTrades], window: Window, longest: float, problems: list[str]
+) -> Edge | None:
+    found = _latest(days, window.stop)
+    assert found, "the window has trades"
+    (edge, last), close = found, window.last_close_before(window.stop)
+    age, is_regular = window.open_seconds(edge.time, window.stop), window.is_regular(window.stop)
+    if window.trading_seconds(edge.time, window.stop) > longest:
         problems.append(f"Trading had halted {_spoken(age)} before the window's end.")
+    elif not is_regular and last.time <= close + _AFTER_THE_BELL < window.stop:
+        problems.append("The window ends after the close, and the data has no trade by then.")
     elif edge.time <= window.start or edge.time < window.event < window.stop:
         problems.append(
             "The window has no trade after the event, or too few to rule out wild prints."
         )
     else:
+        if not is_regular and abs(last.log_price - edge.log_price) > _UNCONFIRMED:
+            problems.append(
+                f"The window's last trade is {last.log_price - edge.log_price:+.1%} from its last "
+                "price, and too few others confirm it."
+            )
+        elif not is_regular and age > max(_OLDEST_PRICE, (window.stop - window.event) / SECOND / 2):
+            problems.append(f"The price at the window's end is {_spoken(age)} old.")
         return edge
     return None
 
 
-def _is_halt(days: list[DayOfTrades], window: Window, start: int, stop: int) -> bool:
-    """Whether a silence has far too many regular hours for this ticker's pace."""
-    longest = max(SHORTEST_HALT, HALT_IN_MEAN_GAPS * min(day.mean_gap for day in days))
-    return window.trading_seconds(start, stop) > longest
+def _longest_silence(days: list[DayOfTrades], window: Window) -> float:
+    """The regular seconds without a trade that are still no halt, at this ticker's pace so far."""
+    day = max(days, key=lambda day: np.searchsorted(day.times, window.stop, "right"))
+    times = day.times[: np.searchsorted(day.times, window.stop, "right")]
+    times = times[times >= day.session.open] if day.session else times
+    if len(times) < 2:
+        return np.inf
+    count = np.count_nonzero(np.diff(times // (SECOND // STEPS_PER_SECOND))) or 1
+    mean_gap = window.trading_seconds(int(times[0]), int(times[-1])) / count - day.bar_seconds
+    return max(SHORTEST_HALT, HALT_IN_MEAN_GAPS * mean_gap) + day.bar_seconds
 
 
-def _halts_within(days: list[DayOfTrades], window: Window, steps: Steps, before: Edge) -> list[str]:
-    times = np.append(before.time, steps.times)
+def _halts_within(window: Window, steps: list[Steps], before: Edge, longest: float) -> list[str]:
+    times = np.append(before.time, path_of(steps, window.start, window.stop)[0])
     silences = np.flatnonzero(np.diff(times) > SHORTEST_HALT * SECOND)
     for start, stop in zip(times[silences].tolist(), times[silences + 1].tolist(), strict=True):
-        if _is_halt(days, window, start, stop):
-            return [f"Trading halted for {_spoken((stop - start) / SECOND)} within the window."]
+        if (seconds := window.trading_seconds(start, stop)) > longest:
+            return [f"Trading halted for {_spoken(seconds)} within the window."]
     return []
 
 
-def _usual_variance(timeline: Timeline, days: list[DayOfTrades], window: Window) -> float | None:
-    """Today's variance per second before the window, times the earlier days' pattern.
-
-    Where today shows none, as before the open, it is the earlier days' own in the window.
-    """
-    lead_in, seconds = _lead_in(days, window), window.open_seconds(window.start, window.stop)
-    in_window, ratios = [], []
-    for day in window.earlier_days:
-        shift = (window.day - day).days * DAY
-        then = timeline.between(window.reach - shift, window.stop - shift)
-        then = [earlier for earlier in then if earlier.simulated == days[-1].simulated]
-        if (rate := _rate(then, window, window.start, window.stop, shift)) is not None:
-            in_window.append(rate.variance * seconds + rate.noise)
-            if lead_in and (before := _rate(then, window, lead_in, window.start, shift)):
-                ratios.append(rate.variance / before.variance)
-    if lead_in and (today := _rate(days, window, lead_in, window.start)):
-        factor = pattern_factor(ratios, window.length / SECOND)
-        return today.variance * factor * seconds + today.noise
-    return statistics.median(in_window) if in_window else None
-
-
-def _lead_in(days: list[DayOfTrades], window: Window) -> int | None:
-    """From when the time before the window speaks for it. The hours before an open do not."""
-    earliest = -(2**62)
-    for session in window.sessions:
-        if session.seconds < _ALL_DAY and session.open < window.stop:
-            earliest = session.open
-    if earliest >= window.start:
-        return None
-    for multiple in _LONGER_LEAD_INS:
-        start = max(window.start - multiple * max(_LEAD_IN, window.length), earliest)
-        steps = Steps.joined([day.steps for day in days], start, window.start)
-        if len(steps) >= (_ENOUGH_STEPS if steps.lags else _ENOUGH_BARS):
-            break
-    return start
-
-
-@dataclass(frozen=True)
-class _Rate:
-    variance: float  # per second
-    noise: float  # what the two ends' noise adds to a return's square
-
-
-def _rate(
-    days: list[DayOfTrades], window: Window, start: int, stop: int, shift: int = 0
-) -> _Rate | None:
-    """Without large moves, between two times less `shift`. None if trades are too few."""
-    if not days:
-        return None
-    steps = Steps.joined([day.steps for day in days], start - shift, stop - shift)
-    if len(steps) < (_FEWEST_STEPS if steps.lags else _FEWEST_BARS):
-        return None
-    variance, noise = steps.calm_variance()
-    spanned = window.open_seconds(int(steps.times[0]) + shift, int(steps.times[-1]) + shift)
-    # Trades that fill only a corner of the time say little about the rest of it.
-    if variance <= 2 * NO_VARIANCE or spanned < window.open_seconds(start, stop) / 4:
-        return None
-    return _Rate(variance / spanned, noise)
+def _cut_bars(days: list[DayOfTrades], window: Window) -> list[str]:
+    edges = np.array([window.start, window.stop])
+    for bars in (day.bars for day in days if day.bars):
+        if cuts_a_bar(bars.ends, bars.length, edges).any():
+            return [
+                f"The window cuts through a bar of {bars.length / SECOND:g} s, so it runs between "
+                "the ends of the bars before its edges."
+            ]
+    return []
 
 
 def _spoken(seconds: float) -> str:

@@ -94,6 +94,11 @@ class Bars:
         local = running_median(ranges, _NEIGHBOURS)
         return np.maximum(local, _median(ranges[ranges > 0]) / 2) * (2 - self.wick_weight)
 
+    def within(self, own: slice) -> "Bars":
+        """These bars, as if there were no others."""
+        prices = self.opens[own], self.highs[own], self.lows[own], self.closes[own]
+        return Bars(self.ends[own], self.length, *prices, self.is_first_open_known or own.start > 0)
+
     def without_wild_prints(self) -> "Bars":
         """The first open and the last close stay, since nothing shows that they did not last."""
         usual, prints = self.usual_ranges, np.column_stack([self.opens, self.closes]).ravel()
