@@ -16,6 +16,8 @@ from hfvol.report.wording import (
     event_table,
     events_heading,
     headline_text,
+    summary_in_basis_points,
+    summary_title,
 )
 from hfvol.settings import Settings, values_of
 
@@ -152,8 +154,12 @@ def show_panel(table: pl.DataFrame, failures: int, out: Path) -> None:
         )
 
 
-def show_events(study: "Study", seconds: tuple[int, int], terms: Terms) -> None:
-    table = shown = event_table(study).drop("problem")
+def show_events(
+    study: "Study", summary: pl.DataFrame, seconds: tuple[int, int], terms: Terms
+) -> None:
+    table = event_table(study).drop("problem")
+    texts = [None if value is None else f"{value:.3f}" for value in table["p_value"]]
+    shown = table = table.with_columns(p_value=pl.Series(texts, dtype=pl.String))
     if len(table) > _SHOWN_EVENTS:
         shown = table.sort(pl.col("statistic").abs(), descending=True, nulls_last=True)
     rows = [
@@ -165,6 +171,8 @@ def show_events(study: "Study", seconds: tuple[int, int], terms: Terms) -> None:
     results().print(plain_table(headings, rows, text_columns=2))
     if len(rows) < len(table):
         results().print(f"These are the {len(rows)} largest statistics of {len(table):,}.")
+    if len(table) > 1:
+        show_table(f"\n{summary_title(study)}", summary_in_basis_points(summary), ".2f")
 
 
 def show_tuning(tuning: "Tuning", ticker: str, settings: Settings) -> None:

@@ -6,42 +6,59 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hfvol.analysis.events.paths import MOST_KEPT, MOST_UNUSUAL, EventPath, EventPaths
 from hfvol.analysis.events.study import Study
+from hfvol.analysis.events.summary import FEWEST_EVENT_TIMES
 from hfvol.pipeline.running.job import Job
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures import style
 from hfvol.report.figures.style import BLUE, GREY, Picture
 from hfvol.report.page import Page, write_page
 from hfvol.report.terms import Terms
-from hfvol.report.wording import event_table, events_heading
+from hfvol.report.wording import event_table, events_heading, summary_in_basis_points, summary_title
 from hfvol.taq.calendar import year_seconds
 
 _PANELS_IN_A_PICTURE = 12
 _MOST_ROWS = 200
 _FEWEST_FOR_MEANS = 3
+_ABOUT_THE_SUMMARY = (
+    f"t needs {FEWEST_EVENT_TIMES} event times. The ratio is the windows' variance over their "
+    "usual one. tables/summary.tex has this table for LaTeX."
+)
 _RETURN = "return (basis points)"
 
 
 def events_report(
-    job: Job, study: Study, paths: EventPaths, used: dict[str, Any], folder: Path
+    job: Job,
+    study: Study,
+    summary: pl.DataFrame,
+    paths: EventPaths,
+    used: dict[str, Any],
+    folder: Path,
 ) -> Path:
     table, pictures, settings = event_table(study), [], job.settings
     if paths.count >= _FEWEST_FOR_MEANS:
+        abnormal = f", less beta times {study.market}" if study.market else ""
         caption = (
-            f"The mean of {paths.count:,} windows. Its 95% band takes them as independent, which "
-            f"one event's tickers are not. Up to {MOST_KEPT} single windows are grey."
+            f"The mean of {paths.count:,} windows{abnormal}. "
+            f"Its 95% band is clustered by event time, and needs two. Up to {MOST_KEPT} single "
+            "windows are grey. A window across a night has the open at 0."
         )
         pictures.append(Picture("mean_path", "The mean path", caption, partial(_mean_path, paths)))
         caption = "Means over the windows. In short bins, noise adds to the volatility."
         draw = partial(_activity, paths, year_seconds(settings.market))
         pictures.append(Picture("activity", "Volatility and volume in event time", caption, draw))
     pictures += _single_paths(paths)
-    known = table["return_bp"].drop_nulls().to_numpy()
-    answer = f"{len(known):,} of {len(table):,} returns are known"
+    own = table.filter(pl.col("ticker") != study.market) if study.market else table
+    known = (
+        own["abnormal_bp" if "abnormal_bp" in own.columns else "return_bp"].drop_nulls().to_numpy()
+    )
+    kind = "abnormal returns" if "abnormal_bp" in own.columns else "returns"
+    answer = f"{len(known):,} of {len(own):,} {kind} are known"
     if len(known):
         answer += f"; their mean is {known.mean():+.1f} bp, and their mean size "
         answer += f"{np.abs(known).mean():.1f} bp"
@@ -57,9 +74,12 @@ def events_report(
         facts={},
         pictures=pictures,
         exhibits=[exhibit],
+        leading=Exhibit(
+            "summary", summary_title(study), _ABOUT_THE_SUMMARY, summary_in_basis_points(summary)
+        ),
         settings=used,
     )
-    return write_page(page.in_terms(Terms.of(settings)), folder)
+    return write_page(page.in_terms(Terms.of(settings)), folder, ["latex"])
 
 
 def _single_paths(paths: EventPaths) -> list[Picture]:
@@ -92,7 +112,11 @@ def _mean_path(paths: EventPaths, figure: Figure) -> None:
     )
     axes.plot(minutes, mean, color=BLUE, linewidth=2, zorder=4, label="mean")
     # A few large moves must not flatten the mean.
-    shown = [*np.quantile(singles[:, -1], [0.1, 0.9]), low.min(), high.max()]
+    shown = [
+        *np.quantile(singles[:, -1], [0.1, 0.9]),
+        *mean,
+        *np.nan_to_num([low.min(), high.max()]),
+    ]
     margin = 0.2 * np.ptp(shown) + 0.1
     axes.set(ylim=(min(shown) - margin, max(shown) + margin))
     _in_event_time(axes, paths, _RETURN)

@@ -64,8 +64,24 @@ def subject_of(tickers: Sequence[str], days: Sequence[date]) -> str:
 
 def events_heading(study: "Study", seconds: tuple[int, int]) -> str:
     before, after = map(_length, seconds)
-    subject = f"Moves from {before} before each event to {after} after it"
-    return labelled(subject, bool(study.table["simulated"].any()))
+    start = "the close before each event" if study.are_nights else f"{before} before each event"
+    stop = f"{after} after {'the next open' if study.are_nights else 'it'}"
+    days = study.times.dt.date().drop_nulls().to_list()
+    subject = (
+        subject_of(study.table["ticker"].unique(maintain_order=True).to_list(), days)
+        if days
+        else "No day"
+    )
+    return labelled(f"{subject}: from {start} to {stop}", bool(study.table["simulated"].any()))
+
+
+def summary_title(study: "Study") -> str:
+    returns = f"Abnormal returns against {study.market}" if study.market else "Returns"
+    return f"{returns} in basis points, with errors clustered by event time"
+
+
+def summary_in_basis_points(summary: pl.DataFrame) -> pl.DataFrame:
+    return summary.with_columns(pl.col("mean", "se") * 1e4)
 
 
 def _length(seconds: int) -> str:
@@ -87,6 +103,7 @@ def event_table(study: "Study") -> pl.DataFrame:
         return_bp=1e4 * pl.col("log_return"),
         **abnormal,
         statistic="statistic",
+        p_value="abnormal_p_value" if abnormal else "p_value",
         trades="trades",
         problem="problem",
     )

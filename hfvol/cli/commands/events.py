@@ -32,6 +32,9 @@ def events(
     market: Annotated[
         str | None, Option(metavar="TICKER", help="Give abnormal returns against this ticker.")
     ] = None,
+    by: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Group the summary by this column.")
+    ] = None,
     tickers: options.Tickers = None,
     tickers_file: options.TickersFile = None,
     csv: options.Csv = None,
@@ -47,10 +50,13 @@ def events(
     """Measure the moves around announcements, in any hours.
 
     Each event and ticker gets a row, under OUT/events. Times without a zone are the market's. An
-    event without a ticker belongs to all that the data has, or to those that are named.
+    event without a ticker belongs to all that the data has, or to those that are named. BMO
+    or AMC beside a date takes that night. With --report, the summary is written as LaTeX too.
     """
     if (file is None) == (not times):
         raise UsageError('Give either a file of events, or times such as --at "2024-10-04 08:30".')
+    if by and as_json and not report:
+        raise UsageError("--json prints the rows, and --by groups only the summary. Leave out one.")
     if file and not file.is_file():
         raise UsageError(f"There is no file {file}. For a time, use --at.")
 
@@ -67,7 +73,10 @@ def events(
     if csv:
         require_csv(csv, "a table of events", ("price_before", "problem"), [file, tickers_file])
     with options.command_job(data, out, settings, quiet) as job:
-        study, files = save_events(job, file or times, names, seconds, market, report=report)
+        groups = [name.strip() for group in by or () for name in group.split(",")]
+        study, summary, files = save_events(
+            job, file or times, names, seconds, market, by=groups, report=report
+        )
     table, (path, *pages) = study.table, files
     if csv:
         save_table(table, csv)
@@ -76,9 +85,10 @@ def events(
     if as_json:
         print(as_json_rows(table))
     else:
-        show_events(study, seconds, Terms.of(settings))
+        show_events(study, summary, seconds, Terms.of(settings))
         print(f"\n{written}")
     bare = [length for length in (before, after) if length.strip().isdecimal() and int(length)]
     note(f"A length of {length} is seconds. For minutes, write {length}m." for length in bare)
+    note(job.account.guesses)
     warn(job.account.warnings)
     finish(strict=strict)
