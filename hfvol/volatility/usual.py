@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Variances of log variance. They were chosen on real days, for p-values that hold.
-_UNFORESEEN = 0.1  # in a window, given the time just before it
+_OF_TRADES, _OF_BARS = 0.05, 0.12  # in a window, given the time just before it
 _BETWEEN_DAYS = 0.5  # of a day's level about that of the earlier days
 _PATTERN = 0.1  # of a pattern's departure from the plain shape, unless the days insist
 _NIGHTS = 0.2  # of a night about the earlier nights
@@ -29,24 +29,27 @@ class Estimate(NamedTuple):
         return 2 / self.spread
 
 
-def from_lead_in(today: Estimate, earlier: Sequence[tuple[Estimate, Estimate]]) -> Estimate:
+def from_lead_in(
+    today: Estimate, earlier: Sequence[tuple[Estimate, Estimate]], *, are_bars: bool
+) -> Estimate:
     """`today` is what the lead-in foretells under the plain shape.
 
     Each earlier day has what its lead-in foretold, and what its window then had. They give the
     day's pattern, and a level towards which today's is drawn as far as it is uncertain.
     """
+    unforeseen = _OF_BARS if are_bars else _OF_TRADES
     if not earlier:
-        return Estimate(today.variance, today.spread + _UNFORESEEN + _PATTERN)
+        return Estimate(today.variance, today.spread + unforeseen + _PATTERN)
     foretold, had = np.log([[part.variance for part in day] for day in earlier]).T
     sampling = np.mean([one.spread + other.spread for one, other in earlier])
-    noise = (sampling + _UNFORESEEN) / len(earlier)
+    noise = (sampling + unforeseen) / len(earlier)
     pattern = float(np.mean(had - foretold))
     # A departure far beyond its noise is real, as after an auction or a daily release.
     kept = 1 - noise / (noise + max(_PATTERN, pattern**2 - noise))
     between = _BETWEEN_DAYS * (1 + 1 / len(had))
     own = between / (between + today.spread)
     level = own * math.log(today.variance) + (1 - own) * float(np.mean(foretold))
-    spread = own * today.spread + kept * float(noise) + _UNFORESEEN
+    spread = own * today.spread + kept * float(noise) + unforeseen
     return Estimate(math.exp(level + kept * pattern), spread)
 
 

@@ -27,10 +27,10 @@ def test_the_stated_spread_is_that_of_the_errors(days, sampling, has_lead_in):
 
     for _ in range(2000):
         levels = rng.normal(-9, 0.5**0.5, max(days, not has_lead_in) + 1)
-        windows = levels + rng.normal(0, 0.1**0.5) + rng.normal(0, 0.1**0.5, len(levels))
+        windows = levels + rng.normal(0, 0.1**0.5) + rng.normal(0, 0.12**0.5, len(levels))
         earlier = [(seen(one), seen(other)) for one, other in zip(levels, windows, strict=True)][1:]
         usual = (
-            from_lead_in(seen(levels[0]), earlier)
+            from_lead_in(seen(levels[0]), earlier, are_bars=True)
             if has_lead_in
             else from_earlier_days([window for _, window in earlier])
         )
@@ -42,7 +42,9 @@ def test_the_stated_spread_is_that_of_the_errors(days, sampling, has_lead_in):
 
 def test_a_pattern_far_beyond_its_noise_is_kept_whole():
     earlier = [(Estimate(1.0, 0.1), Estimate(50.0, 0.1))] * 5
-    assert from_lead_in(Estimate(3.0, 1e-9), earlier).variance == pytest.approx(150, rel=0.03)
+    assert from_lead_in(Estimate(3.0, 1e-9), earlier, are_bars=False).variance == pytest.approx(
+        150, rel=0.03
+    )
 
 
 def test_many_nights_outweigh_the_last_day():

@@ -30,7 +30,8 @@ def usual_variance(timeline: Timeline, window: Window, own: list[DayOfTrades]) -
         return _of_nights(timeline, window, nights)
     if today and (foretold := _foretold(window, today)):
         pairs = [(_foretold(*pair), _calm(*pair)) for pair in earlier]
-        usual = from_lead_in(foretold, [(one, other) for one, other in pairs if one and other])
+        known = [(one, other) for one, other in pairs if one and other]
+        usual = from_lead_in(foretold, known, are_bars=bool(own[-1].bars))
     elif windows := list(filter(None, (_calm(*pair) for pair in earlier))):
         usual = from_earlier_days(windows)
     else:
