@@ -121,9 +121,8 @@ def subsampled_variance(tape: Tape, log_prices: Floats, seconds: int) -> float:
     Together those grids have each overlapping return over so many minutes once.
     """
     minutes = seconds // _SUBSAMPLE_SECONDS
-    return (
-        overlapping_squares(grid_returns(tape, log_prices, _SUBSAMPLE_SECONDS), minutes) / minutes
-    )
+    returns = grid_returns(tape, log_prices, _SUBSAMPLE_SECONDS)
+    return float(overlapping_squares(returns, minutes)) / minutes
 
 
 def median_variance(returns: Floats) -> float:
