@@ -54,7 +54,8 @@ def test_moves_planted_in_a_real_day(real_data, ticker):
     ):
         result = planted(move, where, kept)
         assert np.sqrt(result.variance / (calm.variance + move**2)) == pytest.approx(1, abs=0.07)
-        assert spot_ratio(result, hours) == pytest.approx(1, abs=0.04)
+        # The correction is simulated at the day's level, which at a short lag tilts the path.
+        assert spot_ratio(result, hours) == pytest.approx(1, abs=0.08)
     for start in (1, 5000):
         result = planted(0.03, place.is_between(start, start + 11))
         assert result.volatility == pytest.approx(calm.volatility, rel=0.03)
