@@ -12,6 +12,7 @@ from hfvol.settings import seconds_of
 if TYPE_CHECKING:
     from hfvol.pipeline.stages.day_tables import DayTables
 
+RETURN_SECONDS = 300
 _STRAY_PRINTS = note(
     "stray_prints",
     "The headline starts at an early print whose size is that of an opening auction. It leaves out "
@@ -31,6 +32,7 @@ class HeadlineNotes(Notes, frozen=True):
     robust_close: float | None = None
     # The variance per second without auctions, halts and large moves.
     diffusive_rate: Internal[float] = math.nan
+    returns: Internal[bytes] = b""  # see `packed_returns`
 
     def lines(self) -> dict[str, str]:
         interval = "95% interval {:.2f} to {:.2f}".format(*self.volatility_interval)
@@ -60,6 +62,7 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         robust_open=day.robust_open,
         robust_close=day.robust_close,
         diffusive_rate=headline.diffusive_rate,
+        returns=packed_returns(day),
         remarks=headline.warnings
         + ([_STRAY_PRINTS] if day.robust_price.first_trades[0] else [])
         + _narrowed_hours(day),
@@ -79,6 +82,23 @@ def _headline(day: DayTables) -> Output[HeadlineNotes]:
         "robust_close": notes.robust_close,
     }
     return Output(lambda: frame_of_rows([row]), notes)
+
+
+def packed_returns(day: DayTables) -> bytes:
+    """The robust price's 5-minute returns, in basis points as half-precision floats.
+
+    With them any portfolio's correlations outlast the trades. A return is NaN if the price at one
+    of its ends is 5 minutes old, or a whole bar, since a stale price lowers every correlation.
+    """
+    import numpy as np
+
+    price, close = day.robust_price, day.tape.day_seconds
+    grid = np.append(np.arange(0, close, RETURN_SECONDS), close)
+    latest = np.maximum(np.searchsorted(price.seconds, grid, "right") - 1, 0)
+    latest[0], latest[-1] = 0, len(price.seconds) - 1
+    is_fresh = np.abs(grid - price.seconds[latest]) < max(RETURN_SECONDS, price.bar_seconds)
+    returns = np.diff(np.where(is_fresh, price.log_prices[latest], np.nan))
+    return (1e4 * returns).clip(-6e4, 6e4).astype("<f2").tobytes()
 
 
 def _narrowed_hours(day: DayTables) -> list[Remark]:
