@@ -37,6 +37,8 @@ class MadeFrom(msgspec.Struct, frozen=True):
     provenance: str  # a fingerprint of all else that the result shows
     files: list[str] = []  # tables, pages and reports' folders, as paths within OUT
     format: int = FORMAT
+    # As `digests`, for the days of such a ticker that were missing, failed or computed apart.
+    not_stored: dict[str, dict[date, str]] = {}
 
 
 @contextmanager
@@ -89,7 +91,8 @@ def mark_for_digest(out: Path, ticker: str, day: date, digest: str, *, is_new: b
 
     def is_stale(made_from: MadeFrom) -> bool:
         digests = made_from.digests[identity(ticker)]
-        return is_new if digests is None else digests.get(day, digest) != digest
+        read = made_from.not_stored.get(identity(ticker), {}) if digests is None else digests
+        return read.get(day, digest) != digest or (is_new and digests is None)
 
     _mark_where(out, ticker, day, is_stale)
 

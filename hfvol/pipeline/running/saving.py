@@ -79,10 +79,12 @@ def _made_from(account: Account, provenance: str, files: list[str]) -> MadeFrom:
         identity(ticker): dict.fromkeys(days, "") for ticker, days in account.missing.items()
     }
     for ticker, day, visit in account:
-        digests.setdefault(identity(ticker), {})[day] = visit.digest
+        if not account.stored or (visit.digest and not visit.version):
+            digests.setdefault(identity(ticker), {})[day] = visit.digest
     if span := account.stored:
         whole = dict.fromkeys(map(identity, span.tickers))
-        return MadeFrom(span.first, span.last, account.stages, whole, provenance, files)
+        listed = (span.first, span.last, account.stages, whole, provenance, files)
+        return MadeFrom(*listed, not_stored=digests)
     days = {day for by_day in digests.values() for day in by_day} or {date.min}
     return MadeFrom(min(days), max(days), account.stages, {**digests}, provenance, files)
 
