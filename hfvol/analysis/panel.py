@@ -73,7 +73,7 @@ def build_panel(
     With `only_visited` it has just the ticker-days that this job has brought up to date.
     """
     store, account, names = job.store, job.account, sorted(tickers) or job.store.tickers()
-    stamps, day_stores = stamps_of(store, names, first, last), _day_stores(job)
+    stamps, day_stores = stamps_of(store, names, first, last), stores_of_days(job)
     wanted = stamps
     if only_visited:
         visited = pl.DataFrame(account.done, stamps["ticker", "day"].schema, orient="row")
@@ -110,7 +110,7 @@ def build_panel(
     return Panel(table, _warnings(table, settings, tickers), failures, settings, rows["stamp"])
 
 
-def _day_stores(job: Job) -> DayStores | None:
+def stores_of_days(job: Job) -> DayStores | None:
     """None unless the job has computed some days apart, since OUT has them with other settings."""
     scratch = job.scratch
     if not (scratch and scratch.tickers()):

@@ -1,7 +1,7 @@
 """Each stored day's summary as one row. Only summaries that have changed are read again."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -13,6 +13,7 @@ import polars as pl
 from hfvol.pipeline.results.overnight import split_warnings
 from hfvol.pipeline.results.summary import Summary, stored_summary
 from hfvol.pipeline.running.freshness import close_before, table_of_summary
+from hfvol.pipeline.running.job import Job
 from hfvol.pipeline.stages import STAGE_OF_COLUMN, settings_of_all_stages
 from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.pipeline.storage.provenance import NotUsable, fingerprint_of
@@ -20,6 +21,7 @@ from hfvol.pipeline.storage.row_cache import cached_rows
 from hfvol.pipeline.storage.store import DayStore
 from hfvol.remarks import Remark, doubts_in, notes_in, warnings_in
 from hfvol.settings import load_settings
+from hfvol.version import __version__
 
 BETWEEN_TEXTS = " | "
 _LATER_SETTINGS = ("liquidity.lag", "liquidity.horizon", "spot.shape")
@@ -53,7 +55,8 @@ def summary_rows(
 
     `damage` says why a summary cannot be read, and is null for the others. `present` has a 1 for
     each of the stages' columns that the day has, and is null without a summary. `doubts` are its
-    warnings as JSON. Days that come from other `day_stores` than OUT's are not cached.
+    warnings as JSON. `stages` and `digest` are for `settled_days`. Days that come from other
+    `day_stores` than OUT's are not cached.
     """
     day_store = day_stores or store.day
     befores: dict[str, dict[date, date | None]] = {}
@@ -72,6 +75,21 @@ def summary_rows(
         return _row(summary, stored)
 
     return cached_rows(None if day_stores else store.workspace / "panel.rows", stamps, read)
+
+
+def settled_days(
+    job: Job, tickers: list[str], first: date, last: date, stages: Collection[str]
+) -> dict[tuple[str, date], str]:
+    """The stored days whose summaries need no run while their raw rows have this digest."""
+    rows = summary_rows(
+        job.store, stamps_of(job.store, tickers or job.store.tickers(), first, last)
+    )
+    if "digest" not in rows.columns:
+        return {}
+    code = _settings_code(msgspec.json.encode(settings_of_all_stages(job.settings)))
+    has_stages = (pl.col("stages").str.contains(name, literal=True) for name in stages)
+    settled = rows.drop_nulls("digest").filter(*has_stages, settings=code, out_of_date=False)
+    return {(ticker, day): own for ticker, day, own in settled["ticker", "day", "digest"].rows()}
 
 
 def _damage(stored: DayStore) -> str | None:
@@ -116,6 +134,7 @@ def _row(summary: Summary, stored: DayStore) -> dict[str, Any]:
             columns["volume"] = table_of_summary(stored, summary, "clean").provenance.notes[
                 "volume"
             ]
+    is_current = about.version == __version__ and not (failure or about.notices)
     # The first releases stored no kinds, so their words stand in. Those are no names to filter on.
     doubts = [
         Remark(remark.kind if remark.kind.isidentifier() else "other", remark.text)
@@ -134,6 +153,8 @@ def _row(summary: Summary, stored: DayStore) -> dict[str, Any]:
         "out_of_date": about.out_of_date,
         "warning_kinds": BETWEEN_TEXTS.join(dict.fromkeys(remark.kind for remark in doubts)),
         "damage": None,
+        "digest": about.trade_digests.get(about.day) if is_current else None,
+        "stages": " ".join(about.fingerprints),
         "present": "".join("01"[name in columns] for name in STAGE_OF_COLUMN),
         "doubts": msgspec.json.encode(doubts).decode() if doubts else None,
     }

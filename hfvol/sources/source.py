@@ -131,6 +131,10 @@ class Source:
     def holds(self, ticker: str, day: date) -> bool:
         return bool(self._parts(ticker, day))
 
+    def digests(self, ticker: str, day: date) -> set[str]:
+        """Of each file's rows of the ticker-day."""
+        return {entry.digest_with_counts for _, entry in self._parts(ticker, day)}
+
     def count_of(self, ticker: str, day: date) -> int:
         """The ticker-day's rows."""
         return sum(entry.rows for _, entry in self._parts(ticker, day))

@@ -140,6 +140,11 @@ class Forecast:
         return self._by_day(self._forecasts(self.model))
 
     @property
+    def _at_each_close(self) -> Floats:
+        """The forecast that was made at the close of each day with a value. NaN at first."""
+        return self._forecasts(self.model)
+
+    @property
     def table(self) -> pl.DataFrame:
         """For each day: the `outcome`, the `forecast`, its interval, and each model's forecast."""
         columns = {

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from hfvol.settings import Market
+
 
 @dataclass(frozen=True)
 class DailySeries:
@@ -14,3 +16,6 @@ class DailySeries:
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     day_warnings: list[str] = field(default_factory=list)  # those that its days carry
+    # Of a ticker: its days' `stamp`, `bar_seconds` and `overnight_return`, and its market.
+    rows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    market: Market | None = None

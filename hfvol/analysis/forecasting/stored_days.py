@@ -11,6 +11,7 @@ import polars as pl
 from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.analysis.market.overview import failed_days
 from hfvol.analysis.panel import Panel, build_panel, settings_in_words
+from hfvol.analysis.panel_rows import settled_days
 from hfvol.errors import HfvolError, UsageError
 from hfvol.pipeline.inputs.inventory import Choice
 from hfvol.pipeline.results.other_settings import differences
@@ -55,7 +56,9 @@ def from_out(job: Job, choice: Choice, wanted: PanelColumns) -> tuple[list[Daily
     tickers, account = distinct_tickers(choice.tickers), job.account
     compared = list(STAGES)
     if job.data is not None:
-        update_days(job, choice, choose_stages(wanted.stages, job.settings))
+        stages = choose_stages(wanted.stages, job.settings)
+        job.settled = settled_days(job, tickers, *choice.span, stages.names)
+        update_days(job, choice, stages)
         tickers, compared = account.tickers, account.stages  # other stages stay as they are stored
     panel = build_panel(job, tickers, *choice.span, stages=wanted.stages)
     failures = [f"{ticker} {day}: {cause}" for ticker, day, cause in account.failures]
@@ -64,7 +67,7 @@ def from_out(job: Job, choice: Choice, wanted: PanelColumns) -> tuple[list[Daily
     for ticker, day, cause in (*failed_days(job.store, (), *choice.span), *account.failures):
         failed[ticker][day] = cause
     expected = choice.span[1] if choice.last else max(panel.table["day"].unique())
-    by_ticker, found = panel.table.partition_by("ticker", as_dict=True), []
+    by_ticker, found = panel.table.hstack([panel.stamps]).partition_by("ticker", as_dict=True), []
     for name in tickers or panel.table["ticker"].unique(maintain_order=True):
         try:
             if (name,) not in by_ticker:
@@ -138,7 +141,9 @@ def _from_panel(rows: pl.DataFrame, wanted: PanelColumns, market: Market) -> Dai
     if partial:
         which = count_of(len(partial), "partial day")
         warnings.append(f"The forecast leaves out {which}; the latest is {partial[-1]}.")
-    return DailySeries(ticker, every_day["day"], arguments, rows["simulated"][0], warnings)
+    kept = rows["ticker", "day", "stamp", "bar_seconds", "overnight_return"]
+    simulated = rows["simulated"][0]
+    return DailySeries(ticker, every_day["day"], arguments, simulated, warnings, [], kept, market)
 
 
 def _require_alike(rows: pl.DataFrame, panel: Panel, stages: Collection[str]) -> None:

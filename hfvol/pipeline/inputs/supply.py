@@ -202,6 +202,10 @@ class Supply:
         """Whether raw rows are there."""
         return kind.name in self.sources and self.sources[kind.name].holds(ticker, day)
 
+    def has_only(self, ticker: str, day: date, digest: str) -> bool:
+        """Whether the day's raw trades, if there are any, have this digest. It reads no file."""
+        return isinstance(self._trades, Source) and self._trades.digests(ticker, day) <= {digest}
+
     def is_small(self, ticker: str, day: date) -> bool:
         """Whether the day has so few raw rows that handing it to a worker would cost the most."""
         sources = (source for source in self.sources.values() if isinstance(source, Source))

@@ -32,6 +32,8 @@ class Job:
     progress: Progress
     has_workers: bool  # a command's. Worker processes would run a Python user's script again.
     account: Account = field(default_factory=Account)
+    # For work that takes only summaries: days that need no visit while they have this digest.
+    settled: Mapping[tuple[str, date], str] = field(default_factory=dict)
 
     def choose(self, choice: Choice) -> tuple[list[str], list[date]]:
         """The tickers, and the trading days in order."""

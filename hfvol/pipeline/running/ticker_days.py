@@ -83,7 +83,7 @@ class TickerDays:
                 loaded = self._visit(tickers[start : start + _TICKERS_AT_ONCE], day, holding)
                 count += len(loaded)
                 yield day, loaded
-        if not count:
+        if not (count or self.job.settled):
             raise HfvolError(self.job.account.why_nothing())
 
     def _visit(

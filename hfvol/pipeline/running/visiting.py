@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 from datetime import date
+from functools import partial
+from itertools import dropwhile
 
 from hfvol.errors import HfvolError
 from hfvol.pipeline.inputs.supply import Supply
@@ -82,7 +84,14 @@ def present_days(
     if not any(present.values()):
         raise HfvolError(supply.why_absent(tickers[0], days[0]))
     account.days, account.damaged = days, list(supply.damaged)
-    return present
+
+    def is_settled(ticker: str, day: date) -> bool:
+        return (ticker, day) in job.settled and supply.has_only(
+            ticker, day, job.settled[ticker, day]
+        )
+
+    # A day that has changed may change those after it.
+    return {name: list(dropwhile(partial(is_settled, name), own)) for name, own in present.items()}
 
 
 def _watch_for_arrival(job: Job, ticker: str, day: date) -> None:
