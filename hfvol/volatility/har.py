@@ -26,6 +26,7 @@ FEWEST_TO_FIT = 100  # days in a regression
 _HEXP_HALF_LIVES = tuple(np.log(2) / np.log1p(1 / centre) for centre in (1, 5, 25, 125))
 _FIXED_WEIGHTS = (0.4, 0.35, 0.25)  # on the day, the week and the month
 _FEWEST_ERRORS = 50
+_USUAL_SPREAD = 0.6  # of the log of a day's variance about its forecast
 _WIDENING = 1.5  # over the number of independent errors; it gives the level on short real series
 
 
@@ -247,6 +248,19 @@ def intervals(
         counts >= _FEWEST_ERRORS, middle + widening * (quantiles - middle), log_normal
     )
     return np.asarray(forecasts * np.exp(bounds))
+
+
+def error_bounds(errors: Floats, horizon: int, level: float) -> Floats:
+    """The last of such intervals in logs, from the logs of past outcomes over their forecasts.
+
+    A few errors are taken for normal, with a usual spread that counts as five more.
+    """
+    tails = np.array([(1 - level) / 2, (1 + level) / 2])
+    if len(errors) < _FEWEST_ERRORS:
+        spread = np.sqrt((errors @ errors + 5 * _USUAL_SPREAD**2) / (len(errors) + 5))
+        return np.asarray(spread * np.array([NormalDist().inv_cdf(tail) for tail in tails]))
+    quantiles, widening = np.quantile(errors, tails), 1 + _WIDENING * horizon / len(errors)
+    return np.asarray(quantiles.mean() + widening * (quantiles - quantiles.mean()))
 
 
 def qlike(outcomes: Floats, forecasts: Floats) -> Floats:

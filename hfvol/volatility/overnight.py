@@ -13,7 +13,7 @@ import numpy as np
 from hfvol.filters import Squared, Uniform, estimate
 from hfvol.runtime.arrays import Booleans, Floats
 
-_LIKE_A_SPLIT = 0.21  # in logs: just under 5 for 4
+LIKE_A_SPLIT = 0.21  # in logs: just under 5 for 4
 _SPLIT_DEVIATIONS = 5  # of a day; a wild stock can move as far by itself
 # No night may add more than a tenth to the ratio, though any may count as 3 deviations of a day.
 _LARGEST_PART = 0.1
@@ -35,7 +35,7 @@ def measure_nights(returns: Floats, forecasts: Floats, unit: float, window: int)
     """
     expected = np.append(forecasts[0], forecasts[:-1])
     relative = unit * returns**2 / expected
-    is_split = (np.abs(returns) > _LIKE_A_SPLIT) & (relative > _SPLIT_DEVIATIONS**2)
+    is_split = (np.abs(returns) > LIKE_A_SPLIT) & (relative > _SPLIT_DEVIATIONS**2)
     relative[is_split] = np.nan
     counts = np.minimum(np.cumsum(~np.isnan(relative)), window)
     capped = np.minimum(relative, np.maximum(_LARGEST_PART * counts, _LEAST_CAP))
