@@ -4,7 +4,8 @@
 - `panel` gives a row of daily numbers for each of many tickers and days.
 - `prices` gives clean returns on a grid of times, and `covariance` a covariance matrix and betas.
 - `intraday` measures each half hour, and `events` the moves around announcements.
-- `forecast` predicts the coming days' variance, and `Live` follows a day trade by trade.
+- `forecast` predicts the coming days' variance, and `portfolio` the risk of what is held.
+- `Live` follows a day trade by trade.
 - `hfvol.filters` has the weighted medians and Huber filters underneath, for any series.
 """
 
@@ -17,6 +18,7 @@ from hfvol.version import __version__
 if TYPE_CHECKING:
     from hfvol.analysis.covariance_result import Covariance
     from hfvol.analysis.forecasting.result import Forecast
+    from hfvol.analysis.portfolio import Portfolio
     from hfvol.api.covariance import covariance
     from hfvol.api.day import Day, diagnostics, measure, run
     from hfvol.api.events import event_summary, events
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from hfvol.api.intraday import intraday
     from hfvol.api.live import Live
     from hfvol.api.panel import panel
+    from hfvol.api.portfolio import portfolio
     from hfvol.api.prices import prices
     from hfvol.pipeline.live.live_day import Update
 
@@ -34,6 +37,7 @@ __all__ = [
     "HfvolError",
     "HfvolWarning",
     "Live",
+    "Portfolio",
     "Update",
     "UsageError",
     "__version__",
@@ -45,6 +49,7 @@ __all__ = [
     "intraday",
     "measure",
     "panel",
+    "portfolio",
     "prices",
     "run",
 ]
@@ -63,6 +68,8 @@ _HOMES = {
     "events": "api.events",
     "event_summary": "api.events",
     "forecast": "api.forecast",
+    "portfolio": "api.portfolio",
+    "Portfolio": "analysis.portfolio",
     "Covariance": "analysis.covariance_result",
     "Forecast": "analysis.forecasting.result",
     "Update": "pipeline.live.live_day",

@@ -78,6 +78,7 @@ ANALYSES = {
     "intraday": ["--every", "2h", "--tickers", "SIM", "--from", DAYS[0], "--to", DAY],
     "covariance": ["--tickers", "SIM,REF", "--from", DAYS[0], "--to", DAY],
     "forecast": ["--tickers", "SIM", "--save"],
+    "portfolio": ["--tickers", "SIM,REF"],
 }
 _LONG_PAST = previous_days(date(2024, 9, 3), 2, DEFAULTS.market)
 

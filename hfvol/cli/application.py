@@ -15,13 +15,14 @@ from hfvol.cli.commands import (
     filtering,
     forecast,
     live,
+    portfolio,
     prices,
 )
 from hfvol.version import __version__
 
 _GROUPS = {
     "Start here": ("list", "run", "batch", "panel"),
-    "Measure more": ("intraday", "events", "prices", "covariance", "forecast", "live"),
+    "Measure more": ("intraday", "events", "prices", "covariance", "forecast", "portfolio", "live"),
     "Look closer": ("report", "tune", "study"),
     "Get data": ("fetch", "import", "simulate"),
     "Any series": ("filter",),
@@ -60,6 +61,7 @@ for commands in (
     covariance,
     events,
     forecast,
+    portfolio,
     live,
     analyses,
     data,

@@ -8,14 +8,16 @@ import polars as pl
 
 from hfvol.pipeline.results.summary import Summary
 from hfvol.pipeline.stages.classical import CLASSICAL
-from hfvol.remarks import labelled
+from hfvol.remarks import count_of, labelled
 
 if TYPE_CHECKING:  # they load numba
     from hfvol.analysis.covariance_result import Covariance
     from hfvol.analysis.events.study import Study
     from hfvol.analysis.forecasting.result import Forecast
     from hfvol.analysis.forecasting.series import DailySeries
+    from hfvol.analysis.portfolio import Portfolio
 
+_MOST_LEVERAGE = 10
 _SHOWN_MEASURES = ("rv5", "rv5_ss", "bv5", "medrv5", "rk_parzen", "tsrv", "prv", "qmle")
 
 
@@ -152,3 +154,36 @@ def forecast_table(results: "list[tuple[DailySeries, Forecast]]") -> pl.DataFram
             row["night"] = f"{result.overnight_share:.0%} of the variance"
         rows.append(row)
     return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def gross_amount(result: "Portfolio") -> float | None:
+    """The sum of the weights' sizes, if they are too large to be shares of the capital."""
+    gross = float(result.table["weight"].abs().sum())
+    return gross if gross > _MOST_LEVERAGE and round(result.table["weight"].sum(), 6) != 1 else None
+
+
+def portfolio_facts(result: "Portfolio") -> dict[str, str]:
+    gross, (low, high), day = gross_amount(result), result.interval, result.variance**0.5
+    if gross:
+        year = f"{result.volatility / 100:,.2f} a year, in the units of the weights"
+        ends, daily = f"{low / 100:,.2f} to {high / 100:,.2f}", f"{day:,.2f}"
+        weights = f"The volatility is {result.volatility / gross:.2f}% of the sum of their sizes"
+    else:
+        year, ends = f"{result.volatility:.2f}% a year", f"{low:.2f} to {high:.2f}"
+        daily = f"{day:.2%}"
+        weights = f"They add up to {result.table['weight'].sum():z.3g}, where the capital is 1"
+    facts = {"Volatility": f"{year}, 90% interval {ends}"}
+    facts |= {"One day": f"A standard deviation of {daily}", "Weights": weights}
+    if len(past := result.past.drop_nulls()):
+        ratio = past.select(pl.sum("outcome") / pl.sum("forecast")).item() ** 0.5
+        facts["Past"] = f"On {count_of(len(past), 'day')} it was {ratio:.2f} times its forecast"
+    if result.span == "open to close":
+        facts["Night"] = (
+            "It is left out, although a held position bears it. Add it with --overnight"
+        )
+    return facts
+
+
+def holdings_table(result: "Portfolio") -> pl.DataFrame:
+    table = result.table.sort(pl.col("risk_share").abs(), descending=True, maintain_order=True)
+    return table.select(pl.exclude("risk_share"), risk_share_percent=100 * pl.col("risk_share"))

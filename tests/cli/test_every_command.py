@@ -47,6 +47,11 @@ def forecast(**options):
     return pl.DataFrame(rows), [text for result in results for text in result.warnings]
 
 
+def portfolio(**options):
+    result = hfvol.portfolio(**options)
+    return result.table.with_columns(simulated=result.simulated), result.warnings
+
+
 JOBS = {
     "panel": Job(
         ("--only", "headline"),
@@ -58,6 +63,7 @@ JOBS = {
     "covariance": Job((), covariance),
     "events": Job(("--at", EVENT), lambda **options: (hfvol.events(EVENT, **options), [])),
     "forecast": Job((), forecast, routine_warnings=True),
+    "portfolio": Job((), portfolio, routine_warnings=True),
 }
 every_job = pytest.mark.parametrize("name", JOBS)
 
@@ -97,7 +103,7 @@ def results():
     """The tables and pages that depend on the last day."""
     files = [*Path("out").glob("panel*.*"), *Path("out").glob("[a-z]*/**/*.*")]
     earlier = tuple(f"/{day}.parquet" for day in DAYS[:-1])
-    return [path for path in files if not str(path).endswith(earlier)]
+    return [path for path in files if not str(path).endswith((*earlier, ".tex"))]
 
 
 def provenance(path):
@@ -183,7 +189,7 @@ def test_a_correction_marks_the_result_and_only_a_new_report_is_unmarked(name, c
     assert marks() == {False}
     shutil.rmtree("out/.hfvol") if forgets else None
     correct_and_run()
-    assert marks() == {True}
+    assert marks() == {True} and not list(Path("out").rglob("tables/*.tex"))
     command()
     assert all(is_marked(path) == (path.suffix == ".html") for path in results())
 

@@ -25,7 +25,7 @@ from hfvol.settings import Settings
 from hfvol.tables.series import SeriesFile
 from hfvol.tables.values.cells import as_text, naming_the_file
 
-_TICKER_HEADINGS = ("ticker", "symbol", "sym", "symroot", "tsymbol", "tic", "ric", "pair")
+TICKER_HEADINGS = ("ticker", "symbol", "sym", "symroot", "tsymbol", "tic", "ric", "pair")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _are_numpy_datetimes(given: Any) -> bool:
 
 def _tickers(frame: pl.DataFrame) -> list[str]:
     """WRDS has a share's class in a column of its own."""
-    if not (column := column_headed(frame.columns, _TICKER_HEADINGS)):
+    if not (column := column_headed(frame.columns, TICKER_HEADINGS)):
         return [""] * len(frame)
     tickers = as_text(frame[column]).fill_null("")
     if suffix := column_headed(frame.columns, ["symsuffix"]):
