@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 import hfvol
+from hfvol.analysis.doubts import doubtful_days
 from hfvol.analysis.market import jumps as market_jumps
 from hfvol.analysis.market import overview
-from hfvol.analysis.market.doubts import doubtful_days
 from hfvol.analysis.panel import build_panel
 from hfvol.pipeline.stages import settings_of_all_stages
 from hfvol.pipeline.storage.folders import FolderStore

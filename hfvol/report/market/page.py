@@ -11,8 +11,8 @@ from urllib.parse import quote
 
 import polars as pl
 
+from hfvol.analysis.doubts import doubtful_days
 from hfvol.analysis.market import overview
-from hfvol.analysis.market.doubts import doubtful_days
 from hfvol.analysis.market.jumps import common_jumps, read_jumps
 from hfvol.analysis.panel import Panel
 from hfvol.pipeline.storage.folders import FolderStore
