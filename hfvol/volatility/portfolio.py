@@ -1,8 +1,8 @@
 """Tomorrow's correlations from the days' own, and the risk of holdings under them.
 
 The forecast correlation of two holdings is a mean of their daily correlations of 5-minute returns.
-Its weights are the average of three exponential decays, so it follows the last day, the last weeks
-and the last months. That mean is then shrunk as a day's matrix is, by the noise that is left in it.
+A third of its weight decays within a day or two, and the rest over months. That mean is then shrunk
+as a day's matrix is, by the noise that is left in it.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from hfvol.runtime.arrays import Floats
 from hfvol.volatility.covariance.matrix import correlation_matrix
 
-HALF_LIVES = (0.5, 10, 60)  # in days on which both trade
+_HALF_LIVES, _SHARES = (0.5, 50), (1 / 3, 2 / 3)  # in days on which both trade
 _FEWEST_RETURNS = 3
 _NOISE = 2  # a day's correlation has a variance of about this over the number of its returns
 
@@ -31,8 +31,8 @@ def correlations_of(returns: Floats) -> tuple[Floats, Floats]:
 
 class DecayingCorrelations:
     def __init__(self, count: int) -> None:
-        self._decays = 0.5 ** (1 / np.array(HALF_LIVES))[:, None, None]
-        self._means, self._weights = np.zeros((2, len(HALF_LIVES), count, count))
+        self._decays = 0.5 ** (1 / np.array(_HALF_LIVES))[:, None, None]
+        self._means, self._weights = np.zeros((2, len(_HALF_LIVES), count, count))
         self.days = np.zeros((count, count), int)  # of each pair
         self._noise = 0.0
 
@@ -46,10 +46,10 @@ class DecayingCorrelations:
 
     def forecast(self) -> Floats:
         """Positive definite. A pair without a day in common gets what the others imply."""
-        mean = np.where(self.days > 0, self._means.mean(axis=0), np.nan)
+        mean = np.where(self.days > 0, np.average(self._means, 0, _SHARES), np.nan)
         np.fill_diagonal(mean, 1)
         # The newest day weighs the most by far, so its noise is about all that is left.
-        newest = (1 / np.maximum(self._weights, 1)).mean(axis=0)
+        newest = np.average(1 / np.maximum(self._weights, 1), 0, _SHARES)
         sampling = np.where(self.days > 0, self._noise * newest**2, np.nan)
         return correlation_matrix(mean, sampling, shrink=True)
 

@@ -55,7 +55,7 @@ def correlations(result):
     return (result.matrix / np.outer(deviations, deviations))[np.triu_indices(len(deviations), 1)]
 
 
-def test_a_pairs_mean_weighs_the_days_that_both_have_by_three_decays():
+def test_a_pairs_mean_weighs_the_days_that_both_have_by_two_decays():
     rng, decaying, own = np.random.default_rng(0), DecayingCorrelations(2), []
     for day in range(30):
         returns = rng.standard_normal((2, 20)) + rng.standard_normal(20)
@@ -63,7 +63,7 @@ def test_a_pairs_mean_weighs_the_days_that_both_have_by_three_decays():
         decaying.add(*correlations_of(returns), 20)
         own += [returns[0] @ returns[1] / np.linalg.norm(returns, axis=1).prod()] * (day % 4 != 1)
     ages = np.arange(len(own))[::-1]
-    means = [np.average(own, weights=0.5 ** (ages / half_life)) for half_life in (0.5, 10, 60)]
+    means = [np.average(own, weights=0.5 ** (ages / half_life)) for half_life in (0.5, 50, 50)]
     assert decaying.forecast()[0, 1] == pytest.approx(np.mean(means))
 
 
