@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 import polars as pl
 
+from hfvol.analysis.doubts import with_stakes
 from hfvol.analysis.panel_rows import DayStores, counted_settings, stamps_of, summary_rows
 from hfvol.errors import HfvolError
 from hfvol.pipeline.results.other_settings import differences, in_words
@@ -140,7 +141,8 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
         else pl.lit(None, pl.Float64).alias(name)
         for name in names
     )
-    return table.with_columns(day_return=(pl.col("robust_close") / pl.col("robust_open")).log())
+    day_return = (pl.col("robust_close") / pl.col("robust_open")).log()
+    return table.with_columns(day_return=day_return, doubt=with_stakes(table)["doubt"])
 
 
 def settings_in_words(sets: Collection[dict[str, Any]]) -> str:

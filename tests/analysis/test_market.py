@@ -8,13 +8,11 @@ import polars as pl
 import pytest
 
 import hfvol
-from hfvol.analysis.doubts import doubtful_days
+from hfvol.analysis.doubts import WORTH_A_LOOK, kinds_in_words, most_doubted, with_stakes
 from hfvol.analysis.market import jumps as market_jumps
 from hfvol.analysis.market import overview
 from hfvol.analysis.panel import build_panel
-from hfvol.pipeline.stages import settings_of_all_stages
 from hfvol.pipeline.storage.folders import FolderStore
-from hfvol.settings import flags_for, load_settings
 
 from simulated_panel import write_panel
 from support import DAY, job_for, quoted_tables, table
@@ -38,7 +36,7 @@ def test_a_frame_of_many_days_and_tickers_becomes_daily_numbers(cli):
     assert panel["volatility"].to_list() == [
         hfvol.measure(rows).volatility for rows in days.values()
     ]
-    assert panel.columns[-4:] == ["warning_kinds", "volume", "day_return", "bar_seconds"]
+    assert panel.columns[-5:] == ["warning_kinds", "volume", "day_return", "bar_seconds", "doubt"]
     assert panel["warning_kinds"].str.contains("thin_day").to_list() == [True, True, False, False]
 
     shown = cli("panel").out
@@ -74,21 +72,24 @@ def on(ticker, day_number, value, otherwise):
 
 def test_days_are_ranked_by_what_is_at_stake_and_a_move_of_the_whole_market_is_none(quiet):
     panel = quiet[1]
-    assert doubtful_days(panel).is_empty()
+    errors = (panel["volatility_se"] / panel["volatility"]).to_numpy()
+    assert panel["doubt"].to_numpy() == pytest.approx(np.sqrt(errors**2 + 9 / panel["trades"]))
+    assert panel["doubt"].max() < WORTH_A_LOOK
     factor = on(None, 9, 3, 1) * on("SIM002", 20, 3, 1)
     spoiled = panel.with_columns(
         pl.col("volatility", "volatility_se") * factor,
         midpoint_volatility=pl.col("midpoint_volatility") * factor * on("SIM003", 5, 1.4, 1),
         warning_kinds=on(
-            "SIM004", 6, pl.lit("thin_day"), on("SIM000", 7, pl.lit("thin_day | split"), pl.lit(""))
+            "SIM004", 6, pl.lit("silence"), on("SIM000", 7, pl.lit("thin_day | split"), pl.lit(""))
         ),
         warnings=on("SIM000", 7, pl.lit("SIMULATED trades. | Few. | A split."), pl.lit("")),
     ).with_columns(volatility_se=on("SIM001", 3, 0.15 * VOLATILITY, "volatility_se"))
-    doubts = doubtful_days(spoiled)
-    assert doubts["ticker"].to_list() == ["SIM000", "SIM002", "SIM003", "SIM001", "SIM004"]
-    reasons = doubts["reasons"].to_list()
-    assert reasons[0] == ["Few.", "A split."] and doubts["stake"][3] == pytest.approx(0.15)
-    assert doubts["stake"][1] == pytest.approx(0.4 * np.log(3), rel=0.25)
+    doubts = most_doubted(spoiled, 5)
+    assert [day["ticker"] for day in doubts] == ["SIM000", "SIM002", "SIM003", "SIM004", "SIM001"]
+    reasons = [doubts[place]["reasons"] for place in (0, 1, 2, 4)]
+    assert reasons[0] == ["Few.", "A split."]
+    assert doubts[1]["doubt"] == pytest.approx(0.4 * np.log(3), rel=0.25)
+    assert kinds_in_words("left_out_for_price | so_new") == "many rows left out; so new"
     for [reason], words in zip(
         reasons[1:], ("while the market", "midpoints", "interval"), strict=False
     ):
@@ -98,9 +99,9 @@ def test_days_are_ranked_by_what_is_at_stake_and_a_move_of_the_whole_market_is_n
 def test_one_ticker_is_held_against_its_own_recent_level(quiet):
     alone = quiet[1].filter(ticker="SIM000").drop("midpoint_volatility")
     rising = 20 * (pl.int_range(pl.len()) * 0.04).exp() * on("SIM000", 15, 0.3, 1)
-    doubts = doubtful_days(alone.with_columns(volatility=rising, volatility_se=0.1))
-    assert doubts["day"].to_list() == [alone["day"][14]]
-    assert doubts["reasons"][0][0] == "The volatility is 0.31 times this ticker's usual level."
+    first, second = most_doubted(alone.with_columns(volatility=rising, volatility_se=0.1), 2)
+    assert first["day"] == alone["day"][14] and second["doubt"] < WORTH_A_LOOK
+    assert first["reasons"] == ["The volatility is 0.31 times this ticker's usual level."]
 
 
 def test_the_overview_agrees_with_numpy(quiet):
@@ -108,9 +109,12 @@ def test_the_overview_agrees_with_numpy(quiet):
         quoted_spread=on("SIM000", 1, None, "quoted_spread"), effective_spread=None
     )
     levels = panel["volatility"].to_numpy().reshape(8, 30)
-    days, tickers = overview.by_day(panel), overview.by_ticker(panel, doubtful_days(panel))
+    days, tickers = overview.by_day(panel), overview.by_ticker(panel)
+    assert days["q10"].is_null().all() and not days["q50"].has_nulls()  # of eight tickers
+    days = overview.by_day(pl.concat([panel, panel]))
     for share in (10, 25, 50, 75, 90):
-        assert days[f"q{share}"].to_numpy() == pytest.approx(np.percentile(levels, share, axis=0))
+        expected = np.percentile([*levels, *levels], share, axis=0)
+        assert days[f"q{share}"].to_numpy() == pytest.approx(expected)
     assert (
         pytest.approx(np.array([np.median(levels, axis=1), levels[:, -1], levels.max(axis=1)]))
         == tickers.select("median", "latest", "highest").to_numpy().T
@@ -127,12 +131,10 @@ def test_missing_days_include_those_that_no_ticker_has(tmp_path):
     days = build_panel(job_for(out=tmp_path), [], date.min, date.max).table["day"].unique().sort()
     for ticker, number in (("SIM000", 2), ("SIM001", 2), ("SIM001", 4)):
         (tmp_path / ticker / str(days[number]) / "summary.json").unlink()
-    assert overview.missing_days(
-        build_panel(job_for(out=tmp_path), [], date.min, date.max)
-    ).rows() == [
-        ("SIM001", 2, days[2], days[4]),
-        ("SIM000", 1, days[2], days[2]),
-    ]
+    absent = overview.absent_days(build_panel(job_for(out=tmp_path), [], date.min, date.max))
+    both = [("SIM001", 2, days[2], days[4]), ("SIM000", 1, days[2], days[2])]
+    assert overview.missing_days(absent, []).rows() == both
+    assert overview.missing_days(absent, [("SIM000", days[2], "failed")]).rows() == both[:1]
 
 
 def test_only_the_failures_of_the_chosen_tickers_and_days_are_listed(cli):
@@ -179,24 +181,6 @@ def test_a_limit_on_the_files_of_jumps_keeps_the_largest(quiet, monkeypatch):
     assert (jumps.table["size"] ** 2).max() == pytest.approx(panel["jump_variance"].max())
 
 
-@pytest.mark.parametrize(
-    ("config", "changes", "flags"),
-    [
-        (None, {}, ""),
-        ("fx", {}, "--config=fx"),
-        (None, {"signature.lags": [1, 60], "clean.check_levels": False}, None),
-        ("paper", {"market.exchange": "XLON"}, None),
-    ],
-)
-def test_a_days_settings_are_spelled_as_flags_that_give_them_again(config, changes, flags):
-    settings = load_settings(config, changes)
-    spelled = flags_for(settings_of_all_stages(settings))
-    pairs = [flag.removeprefix("--set=").split("=") for flag in spelled.split()]
-    preset = pairs.pop(0)[1] if spelled.startswith("--config") else None
-    again = settings_of_all_stages(load_settings(preset, dict(pairs)))
-    assert again == settings_of_all_stages(settings) and flags in (None, spelled)
-
-
 @pytest.mark.slow
 def test_a_wrong_clock_and_a_split_among_real_days_come_first(real_data):
     days = pl.read_parquet(real_data / "sp500_2007/*.parquet")
@@ -207,5 +191,11 @@ def test_a_wrong_clock_and_a_split_among_real_days_come_first(real_data):
         .otherwise("time"),
         price=pl.col("price") * pl.when(is_last & (symbol == "HES")).then(2 / 3).otherwise(1),
     )
-    doubts = doubtful_days(hfvol.panel(data=planted, only="headline"))
-    assert doubts["ticker"][:2].to_list() == ["MRK", "HES"]
+    panel = hfvol.panel(data=planted, only="headline")
+    assert panel.sort("doubt")["ticker"][-2:].to_list() == ["HES", "MRK"]
+
+    midquotes = pl.read_csv(real_data / "references/midquotes_2007.csv", try_parse_dates=True)
+    sound = with_stakes(hfvol.panel(data=days, only="headline")).join(midquotes, ["ticker", "day"])
+    squares = ((VOLATILITY / pl.col("midquotes")).log() ** 2).mean()
+    most, widest = (sound.top_k(20, by=key).select(squares).item() for key in ("doubt", "error"))
+    assert most > widest

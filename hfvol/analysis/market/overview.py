@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from hfvol.analysis.doubts import WORTH_A_LOOK
 from hfvol.analysis.panel import Panel
 from hfvol.analysis.panel_rows import BETWEEN_TEXTS
 from hfvol.pipeline.inputs.inventory import Choice
@@ -15,6 +16,7 @@ from hfvol.settings import load_settings, with_values
 from hfvol.taq.calendar import trading_days
 
 SPREADS = ("quoted_spread", "effective_spread")
+FEWEST_FOR_BANDS = 10  # tickers
 _VOLATILITY = pl.col("volatility")
 
 
@@ -47,17 +49,22 @@ def spreads_in(table: pl.DataFrame) -> list[str]:
 
 
 def by_day(table: pl.DataFrame) -> pl.DataFrame:
-    """The tickers' count, the quantiles of their volatility, and their median spreads."""
+    """The tickers' count, the quantiles of their volatility, and their median spreads.
+
+    A day with few tickers has only its median, since a band would hold none of them.
+    """
     quantiles = {
-        f"q{share}": _VOLATILITY.quantile(share / 100, "linear") for share in (10, 25, 50, 75, 90)
+        f"q{share}": pl.when((pl.len() >= FEWEST_FOR_BANDS) | (share == 50)).then(
+            _VOLATILITY.quantile(share / 100, "linear")
+        )
+        for share in (10, 25, 50, 75, 90)
     }
     spreads = (pl.col(name).median() for name in spreads_in(table))
     return table.group_by("day").agg(*spreads, tickers=pl.len(), **quantiles).sort("day")
 
 
-def by_ticker(table: pl.DataFrame, doubts: pl.DataFrame) -> pl.DataFrame:
-    doubted = doubts.group_by("ticker").agg(doubts=pl.len())
-    tickers = table.group_by("ticker", maintain_order=True).agg(
+def by_ticker(table: pl.DataFrame) -> pl.DataFrame:
+    return table.group_by("ticker", maintain_order=True).agg(
         *(pl.col(name).median() for name in spreads_in(table)),
         days=pl.len(),
         median=_VOLATILITY.median(),
@@ -66,9 +73,8 @@ def by_ticker(table: pl.DataFrame, doubts: pl.DataFrame) -> pl.DataFrame:
         jump_days=pl.when(pl.col("jump_variance").count() > 0).then(
             (pl.col("jump_variance") > 0).sum()
         ),
+        doubts=(pl.col("doubt") >= WORTH_A_LOOK).sum(),
     )
-    joined = tickers.join(doubted, "ticker", "left", maintain_order="left")
-    return joined.with_columns(pl.col("doubts").fill_null(0))
 
 
 def absent_days(
@@ -86,9 +92,10 @@ def absent_days(
     return wanted.join(table.select("ticker", "day"), ["ticker", "day"], "anti").sort(pl.all())
 
 
-def missing_days(panel: Panel) -> pl.DataFrame:
-    """By ticker, the trading days of the panel's span that it lacks: ticker, days, first, last."""
-    absent = absent_days(panel)
+def missing_days(absent: pl.DataFrame, failed: list[tuple[str, date, str]]) -> pl.DataFrame:
+    """By ticker, those of the `absent` days that have not failed: ticker, days, first, last."""
+    failures = pl.DataFrame([row[:2] for row in failed], absent.schema, orient="row")
+    absent = absent.join(failures, absent.columns, "anti")
     gaps = absent.group_by("ticker").agg(days=pl.len(), first=pl.min("day"), last=pl.max("day"))
     return gaps.sort("days", "ticker", descending=[True, False])
 
