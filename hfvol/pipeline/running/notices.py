@@ -8,6 +8,7 @@ from hfvol.pipeline.running.runner import Runner
 from hfvol.pipeline.stages import STAGES, kinds_of_input, stage_reading
 from hfvol.pipeline.stages.clean import TRADES
 from hfvol.remarks import Remark
+from hfvol.sources.source import Source
 from hfvol.taq.calendar import previous_days
 from hfvol.taq.raw_rows import ABOUT_THE_FILES
 
@@ -79,5 +80,7 @@ def _notices_by_kind(
         remarks = file_warnings(runner.freshness(day))
         for name in ABOUT_THE_FILES:
             found[name] = [remark.text for remark in remarks if remark.kind == name]
-    causes = runner.supply.damaged[:_MOST_FILES]
-    return found | {"file_passed_over": [f"A file was passed over. {cause}" for cause in causes]}
+    if isinstance(runner.supply.sources.get(TRADES.name), Source):
+        causes = runner.supply.damaged[:_MOST_FILES]
+        found["file_passed_over"] = [f"A file was passed over. {cause}" for cause in causes]
+    return found
