@@ -4,7 +4,6 @@ import codecs
 import difflib
 import os
 import re
-import shlex
 import tomllib
 from collections.abc import Mapping
 from functools import cache, lru_cache
@@ -372,25 +371,6 @@ def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
         if key in sections.get(section, {}):
             sections[section][key] = value
     return msgspec.convert(sections, Settings)
-
-
-def flags_for(values: Mapping[str, Any]) -> str:
-    """The shortest --config and --set options that give these stored values."""
-
-    wanted = as_settings(values)
-
-    def flags(preset: str | None) -> list[str]:
-        settings = load_settings(preset)
-        usual = values_of(settings) | {"signature.lags": return_lags(settings)}
-        changes = [
-            f"--set={name}={as_typed(value)}"
-            for name, value in wanted.items()
-            if usual.get(name, value) != value
-        ]
-        return [f"--config={preset}", *changes] if preset else changes
-
-    presets = [None, *sorted(path.stem for path in presets_folder().glob("*.toml"))]
-    return shlex.join(flags(min(presets, key=lambda preset: len(flags(preset)))))
 
 
 def as_typed(value: Any) -> str:

@@ -11,7 +11,10 @@ from pathlib import Path
 from hfvol.runtime.files import write_whole
 from hfvol.tables.export import mark_result
 
-_BANNER = '<p id="out-of-date" style="background: #D55E00; color: white; padding: 1rem">{}</p>'
+_BANNER = (
+    '<p id="out-of-date" style="background: #D55E00; color: white; padding: 1rem 7rem 1rem 1rem; '
+    'position: sticky; top: 0; z-index: 2000">{}</p>'
+)
 
 
 def mark_file(path: Path, verdict: str) -> None:

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import polars as pl
 
-from hfvol.analysis.doubts import doubtful_days
+from hfvol.analysis.doubts import WORTH_A_LOOK, kinds_in_words, most_doubted
 from hfvol.analysis.market import overview
 from hfvol.analysis.market.jumps import common_jumps, read_jumps
 from hfvol.analysis.panel import Panel
@@ -19,47 +19,52 @@ from hfvol.pipeline.storage.folders import FolderStore
 from hfvol.remarks import labelled
 from hfvol.report.templates import render
 from hfvol.runtime.files import write_whole
-from hfvol.settings import flags_for
 
 MOST_TICKER_DAYS = 250_000  # in the tickers' own charts and tables; at about 50 bytes each
 _SHOWN = {"doubts": 50, "jumps": 12, "together": 10, "lacking": 200}
-_WORTH_A_DOUBT = 0.1  # the stake from which a day is counted and marked
 _REPORT, _TRADES, _NEITHER = 2, 1, 0  # what a day's folder has to make its report from
+# The stored words point to tables that this page does not show.
+_ELSEWHERE = {"the column": "the Parquet file's column", "The column": "The Parquet file's column"}
+_ELSEWHERE |= {"The jumps table lists": "The day's own report lists"}
+_ELSEWHERE |= {"overnight_return is": "The overnight return is"}
 
 
 def write_market_page(
     panel: Panel, store: FolderStore, failed: list[tuple[str, date, str]], path: Path
 ) -> Path:
     """It reads the days' summaries and jumps, and runs no stage."""
-    table, jumps = panel.table, read_jumps(panel, store)
-    doubts = doubtful_days(table)
-    grave = doubts.filter(pl.col("stake") >= _WORTH_A_DOUBT)
-    detailed = _latest_days(table)
+    table, jumps, absent = panel.table, read_jumps(panel, store), overview.absent_days(panel)
+    # A day that no ticker has is a gap in every chart.
+    days, detailed = pl.concat([table["day"], absent["day"]]).unique().sort(), _latest_days(table)
+    by_day = days.to_frame().join(overview.by_day(table), "day", "left", maintain_order="left")
     data = {
-        "market": _columns(overview.by_day(table)),
-        "tickers": _columns(overview.by_ticker(table, grave)),
+        "market": _columns(by_day),
+        "tickers": _columns(overview.by_ticker(table)),
         "spreads": overview.spreads_in(table),
-        **_days_by_ticker(detailed, grave, store),
-        "flags": {code: flags_for(values) for code, values in panel.settings.items()},
-        "out": shlex.quote(str(store.out)),
+        **_days_by_ticker(detailed, days, store),
+        "fewest_for_bands": overview.FEWEST_FOR_BANDS,
     }
     largest = jumps.table.sort(pl.col("size").abs(), descending=True).head(_SHOWN["jumps"])
+    zones = {values["market.zone"] for values in panel.settings.values()}
     page = render(
         "market/page.html",
         label=labelled(overview.extent(table), bool(table["simulated"].any())),
         answer=overview.typical_volatility(table),
         warnings=panel.label + panel.warnings + panel.failures[: _SHOWN["lacking"]],
-        kinds=overview.warnings_by_kind(table),
+        for_the_page=_for_the_page,
+        kinds=[(kinds_in_words(kind), count) for kind, count in overview.warnings_by_kind(table)],
         failed=failed,
-        missing=overview.missing_days(panel),
+        missing=overview.missing_days(absent, failed),
         stale=table.filter("out_of_date"),
-        doubts=doubts,
-        grave=len(grave),
+        doubts=most_doubted(table, _SHOWN["doubts"]),
+        grave=(table["doubt"] >= WORTH_A_LOOK).sum(),
+        worth_a_look=WORTH_A_LOOK,
         volatile=table.sort("volatility", descending=True, nulls_last=True).head(10),
         jumps=jumps,
         has_jump_stage=table["jump_variance"].is_not_null().any(),
         largest=largest,
         together=common_jumps(jumps.table, _SHOWN["together"]),
+        zones=" or ".join(sorted(zones)),
         tickers=table["ticker"].n_unique(),
         measured=len(table),
         detail_from=detailed["day"].min() if len(detailed) < len(table) else None,
@@ -67,10 +72,19 @@ def write_market_page(
         shown=_SHOWN,
         data=_as_script_text(data),
         library=_plotly(),
-        script=files("hfvol.report").joinpath("market/page.js").read_text("utf-8"),
+        script="\n".join(
+            files("hfvol.report").joinpath(f"market/{name}.js").read_text("utf-8")
+            for name in ("charts", "page")
+        ),
     )
     write_whole(path, page)
     return path
+
+
+def _for_the_page(text: str) -> str:
+    for stored, shown in _ELSEWHERE.items():
+        text = text.replace(stored, shown)
+    return text
 
 
 def _latest_days(table: pl.DataFrame) -> pl.DataFrame:
@@ -80,38 +94,33 @@ def _latest_days(table: pl.DataFrame) -> pl.DataFrame:
     return table.filter(pl.col("day") >= counts["day"][fitting - 1])
 
 
-def _days_by_ticker(
-    table: pl.DataFrame, doubts: pl.DataFrame, store: FolderStore
-) -> dict[str, Any]:
+def _days_by_ticker(table: pl.DataFrame, days: pl.Series, store: FolderStore) -> dict[str, Any]:
     """Long texts are listed once, and each day has their places in those lists."""
-    days, codes = table["day"].unique().sort(), table["settings"].unique().sort()
-    keys = table.select("ticker", "day")
-    rows = table.join(
-        doubts.select("ticker", "day", "stake"), keys.columns, "left", maintain_order="left"
-    )
-    kinds = rows["warning_kinds"].unique().sort()
-    columns = rows.select(
+    kinds = table["warning_kinds"].unique().sort()
+    columns = table.select(
         "ticker",
         *overview.spreads_in(table),
         "volatility",
         low="volatility_low",
         high="volatility_high",
-        jumps=(100 * pl.col("jump_variance") / pl.col("variance")).round(),
-        doubted=pl.col("stake").is_not_null().cast(pl.Int8),
-        day=days.search_sorted(rows["day"]),
-        kinds=kinds.search_sorted(rows["warning_kinds"]),
-        settings=codes.search_sorted(rows["settings"]),
-        has=_what_is_stored(store, keys),
+        jumps=(100 * pl.col("jump_variance") / pl.col("variance")),
+        has_jumps=(pl.col("jump_variance") > 0).cast(pl.Int8),
+        doubted=(pl.col("doubt") >= WORTH_A_LOOK).cast(pl.Int8),
+        day=days.search_sorted(table["day"]),
+        kinds=kinds.search_sorted(table["warning_kinds"]),
+        has=_what_is_stored(store, table["ticker", "day"]),
     )
-    series = [
-        {"ticker": ticker, "quoted": shlex.quote(ticker), "days": _columns(own)}
-        | {"folder": quote(store.day(ticker, days[own["day"][-1]]).folder.parent.name)}
-        for (ticker,), own in columns.partition_by(
-            "ticker", as_dict=True, include_key=False
-        ).items()
-    ]
-    lists = {"days": days.cast(pl.String), "kinds": kinds, "codes": codes}
-    return {"series": series} | {name: values.to_list() for name, values in lists.items()}
+    series = []
+    for (ticker,), own in columns.partition_by("ticker", as_dict=True, include_key=False).items():
+        folder = store.day(ticker, days[own["day"][-1]]).folder.absolute().parent
+        command = shlex.join(["hfvol", "report", f"--ticker={ticker}", "--out", str(folder.parent)])
+        places = {
+            "command": command,
+            "path": shlex.quote(str(folder)),
+            "folder": quote(folder.name),
+        }
+        series.append({"ticker": ticker, "days": _columns(own)} | places)
+    return {"series": series, "kinds": list(map(kinds_in_words, kinds))}
 
 
 def _what_is_stored(store: FolderStore, keys: pl.DataFrame) -> pl.Series:
@@ -123,8 +132,13 @@ def _what_is_stored(store: FolderStore, keys: pl.DataFrame) -> pl.Series:
 
 
 def _columns(table: pl.DataFrame) -> dict[str, list[Any]]:
-    short = pl.selectors.float().fill_nan(None).round_sig_figs(4)
-    return table.with_columns(short).cast({pl.Date: pl.String}).to_dict(as_series=False)
+    """Each number is rounded here alone, as Python's formats round it for the page's own tables."""
+    table = table.fill_nan(None).cast({pl.Date: pl.String})
+    columns = table.to_dict(as_series=False)
+    for name in table.select(pl.selectors.float()).columns:
+        decimals = 2 if name in overview.SPREADS else 1
+        columns[name] = [value and round(value, decimals) for value in columns[name]]
+    return columns
 
 
 def _as_script_text(data: dict[str, Any]) -> str:
