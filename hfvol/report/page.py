@@ -25,6 +25,7 @@ class Page:
     settings: dict[str, Any]
     leading: Exhibit | None = None  # a table that is part of the answer
     notes: list[str] = field(default_factory=list)
+    back: str = ""  # the address of the market's page
 
     def in_terms(self, terms: Terms) -> "Page":
         return replace(

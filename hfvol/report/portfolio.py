@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from hfvol.analysis.portfolio import Portfolio
 from hfvol.report.exhibits import Exhibit
 from hfvol.report.figures import style
-from hfvol.report.figures.style import BLUE, GREY, Picture
+from hfvol.report.figures.forecasts import against_outcomes
+from hfvol.report.figures.style import BLUE, Picture
 from hfvol.report.page import Page, write_page
 from hfvol.report.wording import gross_amount, holdings_table, portfolio_facts
 
@@ -35,10 +36,8 @@ def _past(result: Portfolio, figure: Figure) -> None:
     gross = gross_amount(result) or 1
     ratios = result.past["outcome", "forecast"].to_numpy().T / result.variance
     outcome, forecast = result.volatility / gross * np.sqrt(ratios)
-    axes.plot(days, outcome, ".", color=GREY, markersize=3, label="what happened")
-    axes.plot(days, forecast, color=BLUE, linewidth=1, label="forecast")
-    axes.set(ylabel=style.VOLATILITY + ("\nof the gross amount" if gross > 1 else ""))
-    style.log_axis(axes, "y")
+    label = style.VOLATILITY + ("\nof the gross amount" if gross > 1 else "")
+    against_outcomes(axes, days, forecast, outcome, label)
     style.legend(figure, axes)
 
 

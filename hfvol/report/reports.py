@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import polars as pl
 
@@ -44,6 +45,7 @@ from hfvol.settings import Settings, values_of
 _MOST_WARNINGS = 30
 _MOST_FORECASTS = 12
 _MANY_TICKERS = 60
+_MOST_PAIRS = 10
 _DAY_TABLES = {
     "differences_by_trades": (
         "Differences over k trades",
@@ -114,7 +116,20 @@ def day_report(
             comparison_pictures(comparisons) if comparisons else []
         )
         exhibits = _with_the_papers_tables(exhibits, diagnosed, terms)
+    if len(moves := day.frame("jumps")):
+        moves = moves.select(
+            pl.col("time").dt.to_string("%T"),
+            "kind",
+            size_percent=100 * pl.col("size"),
+            seconds="duration",
+            statistic="statistic",
+        )
+        caption = f"Times are those of {day.settings.market.zone}."
+        exhibits.insert(0, Exhibit("moves", "Large moves", caption, moves))
+    assert day.folder
+    pages = (path.name for path in sorted(day.folder.parents[1].glob("panel*.html")))
     page = Page(
+        back=f"../../{next(pages, 'panel.html')}#ticker={quote(summary.about.ticker, safe='')}",
         label=day.label,
         answer=f"Volatility {headline_text(summary)}",
         warnings=summary.warnings,
@@ -124,7 +139,6 @@ def day_report(
         settings=summary.about.settings,
         notes=summary.notes,
     )
-    assert day.folder
     return write_page(page.in_terms(terms), day.folder, exports)
 
 
@@ -246,9 +260,15 @@ def covariance_report(result: Covariance, settings: Settings, folder: Path) -> P
     facts = (
         {"Market": f"{result.market}, which the betas are taken against"} if result.market else {}
     )
-    exhibits = (
-        [Exhibit("betas", f"Betas on {result.market}", "", result.betas)] if result.market else []
-    )
+    exhibits = [Exhibit("betas", "The betas in numbers", "", result.betas)] if result.market else []
+    if count > 1:
+        pairs = result.table.filter(pl.col("ticker") < pl.col("other")).drop("covariance")
+        pairs, caption = pairs.sort("correlation", descending=True), ""
+        if len(pairs) > 2 * _MOST_PAIRS:
+            pairs = pl.concat([pairs.head(_MOST_PAIRS), pairs.tail(_MOST_PAIRS)])
+            caption = f"The {_MOST_PAIRS} highest and the {_MOST_PAIRS} lowest. "
+        caption += "The pair correlation is from those two tickers alone, and is not shrunk."
+        exhibits.insert(0, Exhibit("pairs", "The pairs", caption, pairs, "z.2f"))
     if count > _MANY_TICKERS:
         caption = "From the top of the heat map down, to find a stripe's ticker."
         exhibits.append(Exhibit("order", "The tickers in order", caption, heat_map_order(result)))

@@ -121,8 +121,9 @@ def covariance_heading(result: "Covariance") -> str:
 
 
 def forecast_heading(results: "list[tuple[DailySeries, Forecast]]") -> str:
-    _, first = results[0]
-    return labelled(first.title, any(series.simulated for series, _ in results))
+    first, *others = dict.fromkeys(result.title for _, result in results)
+    title = " or ".join([first, *(other.rpartition(", ")[2] for other in others)])
+    return labelled(title, any(series.simulated for series, _ in results))
 
 
 def forecast_text(results: "list[tuple[DailySeries, Forecast]]") -> str:

@@ -234,7 +234,8 @@ class Forecast:
     def title(self) -> str:
         """What is forecast, in words."""
         days = "the next day" if self.horizon == 1 else f"the mean of the next {self.horizon} days"
-        return f"Forecast for {days}, {self.span}, by the model {self.model}"
+        how = f"the model {self.model}" if self._is_fitted else "fixed weights"
+        return f"Forecast for {days}, {self.span}, by {how}"
 
     @property
     def last_row(self) -> int:

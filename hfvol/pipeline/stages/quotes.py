@@ -145,7 +145,11 @@ class LiquidityNotes(Notes, frozen=True):
             "realized": self.realized_spread,
             "price impact": self.price_impact,
         }
-        depth = {"Depth": f"{self.quoted_depth:,.1f} a side"} if self.quoted_depth else {}
+        depth = (
+            {"Depth": f"{self.quoted_depth:,.1f} a side, in the file's lots or shares"}
+            if self.quoted_depth
+            else {}
+        )
         if self.order_imbalance is None:  # there are no trades
             return {"Spreads": f"quoted {shown(self.quoted_spread, '{:.2f} bp')}", **depth}
         return {

@@ -12,6 +12,7 @@ from hfvol.report.figures.style import BLUE, GREY, Picture
 from hfvol.runtime.arrays import Integers
 
 _MOST_LABELS = 60  # on one side of a figure that is 10 inches wide
+_MOST_WITH_NUMBERS = 16
 _INCHES_FOR_A_TICKER = 0.075
 _WIDEST = 42  # inches, which has room for the labels of 530 tickers
 
@@ -25,7 +26,7 @@ def covariance_pictures(result: Covariance) -> list[Picture]:
             "Tickers that move alike stand together. Where they are many, their labels alternate "
             "between the two sides.",
             partial(_heat_map, result),
-            height=0.85 * width,
+            height=min(0.85 * width, 2.5 + 0.4 * len(result.tickers)),
             width=width,
         ),
         Picture(
@@ -63,6 +64,10 @@ def _order(result: Covariance) -> Integers:
     return np.asarray(leaves_list(linkage(distances, "ward")) if count > 1 else [0], np.int64)
 
 
+def _label_size(count: int) -> float:
+    return min(max(400 / max(count, 1), 7), 11)
+
+
 def _heat_map(result: Covariance, figure: Figure) -> None:
     count, axes, order = len(result.tickers), figure.subplots(), _order(result)
     image = axes.imshow(result.correlation[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1)
@@ -73,9 +78,13 @@ def _heat_map(result: Covariance, figure: Figure) -> None:
     for side, (across, down) in enumerate(sides):
         shown = np.arange(count)[:: int(every)][side :: len(sides)]
         labels = [result.tickers[place] for place in order[shown]]
-        across.set_xticks(shown, labels, rotation=90, fontsize=7)
-        down.set_yticks(shown, labels, fontsize=7)
-    figure.colorbar(image, ax=axes, shrink=0.6, label="correlation")
+        across.set_xticks(shown, labels, rotation=90, fontsize=_label_size(count))
+        down.set_yticks(shown, labels, fontsize=_label_size(count))
+    for row, column in np.ndindex(count, count) if count <= _MOST_WITH_NUMBERS else ():
+        value = result.correlation[order[row], order[column]]
+        colour = "white" if abs(value) > 0.6 else "black"
+        axes.text(column, row, f"{value:z.2f}", ha="center", va="center", color=colour, size=9)
+    figure.colorbar(image, ax=axes, shrink=0.6, label="correlation", panchor=(0.5, 0.5))
 
 
 def _by_lag(result: Covariance, figure: Figure) -> None:
@@ -96,5 +105,6 @@ def _betas(result: Covariance, figure: Figure) -> None:
     )
     axes.axhline(1, color=GREY, linewidth=0.8)
     every = 1 + len(betas) // _MOST_LABELS
-    axes.set_xticks(range(0, len(betas), every), tickers[::every], rotation=90, fontsize=7)
+    size = _label_size(len(betas))
+    axes.set_xticks(range(0, len(betas), every), tickers[::every], rotation=90, fontsize=size)
     axes.set(ylabel=f"beta on {result.market}")

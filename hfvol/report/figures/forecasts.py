@@ -1,7 +1,9 @@
 """Forecasts against what happened."""
 
 from functools import partial
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hfvol.analysis.forecasting.result import Forecast
@@ -9,7 +11,7 @@ from hfvol.analysis.forecasting.series import DailySeries
 from hfvol.report.figures import style
 from hfvol.report.figures.style import BLUE, GREY, Picture
 
-_RECENT_DAYS = 250
+_FEW_DAYS, _RECENT_DAYS = 30, 250
 
 
 def forecast_picture(series: DailySeries, result: Forecast) -> Picture:
@@ -36,9 +38,14 @@ def _draw(series: DailySeries, result: Forecast, panels: int, figure: Figure) ->
             values if result.volatility is None else result.annualised(values)
         )
         axes.fill_between(days, low, high, color=BLUE, alpha=0.15, linewidth=0, label="interval")
-        axes.plot(days, outcome, ".", color=GREY, markersize=2.5, label="what happened")
-        axes.plot(days, forecast, color=BLUE, linewidth=0.8, label="forecast")
         unit = "variance" if result.volatility is None else style.VOLATILITY
-        axes.set(ylabel=f"{unit}\n{result.span}")
-        style.log_axis(axes, "y")
+        against_outcomes(axes, days, forecast, outcome, f"{unit}\n{result.span}")
     style.legend(figure, axes)
+
+
+def against_outcomes(axes: Axes, days: Any, forecast: Any, outcome: Any, label: str) -> None:
+    are_few = len(days) <= _FEW_DAYS
+    axes.plot(days, outcome, ".", color=GREY, markersize=9 if are_few else 3, label="what happened")
+    axes.plot(days, forecast, ".-" if are_few else "-", color=BLUE, linewidth=0.9, label="forecast")
+    axes.set(ylabel=label, **({"xticks": days[:: len(days) // 8 + 1]} if are_few else {}))
+    style.log_axis(axes, "y")
