@@ -69,7 +69,7 @@ def rows(name, bars, out, config):
         "Ledoit and Wolf": np.array([ledoit_wolf(within[:day][-250:]) for day in scored]),
     }
     rng, count, outcomes = np.random.default_rng(0), len(tickers), realized[FIRST_SCORED:]
-    kinds = (np.ones((1, count)), rng.dirichlet(np.ones(count), 50), rng.normal(size=(50, count)))
+    kinds = (np.ones((1, count)), rng.dirichlet(np.ones(count), 300), rng.normal(size=(300, count)))
     scores = {}
     for rival, matrices in rivals.items():
         losses = [qlike(risks(w[:, None], outcomes), risks(w[:, None], matrices)) for w in kinds]

@@ -203,17 +203,15 @@ def _interval(risk: Risk, horizon: int) -> Floats:
 
 
 def _doubts(names: list[str], risk: Risk, days: int, *, is_least: bool) -> list[str]:
-    doubts, deviations, own_days = [], np.sqrt(np.diag(risk.matrix)), np.diag(risk.common_days)
-    if short := [
-        f"{name} {own:,.0f}" for name, own in zip(names, own_days, strict=True) if own < days
-    ]:
+    doubts, counts = [], zip(names, np.diag(risk.pairs.days), strict=True)
+    if short := [f"{name} {count:,}" for name, count in counts if count < days]:
         doubts.append(f"Of the {days:,} days, some holdings have fewer: {some_of(short, 8)}.")
-    for row, column in np.argwhere(np.triu(risk.common_days == 0, 1))[:1]:
+    for row, column in np.argwhere(np.triu(risk.pairs.days == 0, 1))[:1]:
         doubts.append(
             f"{names[row]} and {names[column]} have no day in common. Such a pair's correlation "
             "is what the others imply, or 0."
         )
-    correlations = np.triu(risk.matrix / np.outer(deviations, deviations), 1)
+    correlations = np.triu(risk.pairs.lasting, 1)
     are_hedged = is_least or correlations * np.outer(risk.weights, risk.weights) < 0
     twins = np.argwhere((np.abs(correlations) > _NEARLY_EQUAL) & are_hedged)
     if pairs := [f"{names[row]} and {names[column]}" for row, column in twins]:

@@ -44,6 +44,11 @@ class DecayingCorrelations:
         self.days += shares > 0
         self._noise = _NOISE / returns_per_day
 
+    @property
+    def lasting(self) -> Floats:
+        """The slow mean, as it is. It is NaN for a pair without a day in common."""
+        return np.where(self.days > 0, self._means[-1], np.nan)
+
     def forecast(self) -> Floats:
         """Positive definite. A pair without a day in common gets what the others imply."""
         mean = np.where(self.days > 0, np.average(self._means, 0, _SHARES), np.nan)
@@ -74,7 +79,7 @@ class History:
 class Risk:
     matrix: Floats  # the last forecast
     weights: Floats
-    common_days: Floats  # of each pair
+    pairs: DecayingCorrelations
     forecasts: Floats  # of the portfolio's variance, at each close
     outcomes: Floats  # its mean variance over the days after that close, with the same weights
 
@@ -95,4 +100,4 @@ def roll_forward(history: History, weights: Floats | None, horizon: int) -> Risk
             held[day] = least_variance(matrix) if weights is None else weights
             forecasts[day] = held[day] @ matrix @ held[day]
     outcomes[-horizon:] = outcomes[outcomes <= 0] = np.nan
-    return Risk(matrix, held[-1], decaying.days.astype(float), forecasts, outcomes)
+    return Risk(matrix, held[-1], decaying, forecasts, outcomes)
