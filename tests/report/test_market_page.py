@@ -202,11 +202,6 @@ def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser)
     keys.press("Enter")
     assert page.evaluate("document.activeElement.textContent") == order[0]
     page.press("#tickers a:text('SIM012')", "Enter")
-    while page.evaluate("document.activeElement.textContent") != "Copy command":
-        keys.press("Tab")
-    keys.press("Enter")
-    assert "SIM012/2024-12-31/summary.json" in page.inner_text("#days code:visible")
-    assert page.inner_text("#days :focus") == "Copied"
     while page.evaluate("document.activeElement.textContent") != "report":
         keys.press("Tab")
     place = page.locator("#days a").bounding_box()["y"]
@@ -215,7 +210,12 @@ def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser)
     page.go_back()
     page.wait_for_selector("#ticker-name:text('SIM012')")
     assert (page.input_value("#search"), column(page, "tickers")) == ("sim01", order)
-    assert page.locator("#days a").bounding_box()["y"] == pytest.approx(place, abs=80)
+    assert page.locator("#days a").bounding_box()["y"] == pytest.approx(place, abs=2)
+    while page.evaluate("document.activeElement.textContent") != "Copy command":
+        keys.press("Tab")
+    keys.press("Enter")
+    assert "SIM012/2024-12-31/summary.json" in page.inner_text("#days code:visible")
+    assert page.inner_text("#days :focus") == "Copied"
     page.click("#days th:has-text('volatility')")
     assert page.evaluate("document.getElementById('days').parentElement.scrollTop") == 0
 

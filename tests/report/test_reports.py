@@ -42,7 +42,9 @@ class Page(HTMLParser):
         self.tags, self.links, self.text = [], [], ""
         assert Path(path).stat().st_size < 5e6
         self.feed(Path(path).read_text("utf-8"))
-        assert all(link.startswith(("data:", "#section-")) for link in self.links)
+        assert all(
+            link.startswith(("data:", "#section-", "../../panel.html#")) for link in self.links
+        )
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
