@@ -8,11 +8,15 @@ import numpy as np
 import polars as pl
 
 from hfvol.errors import HfvolError
-from hfvol.filters import Huber, fit
+from hfvol.filters import Huber, Median, estimate, fit
 from hfvol.filters.losses import Loss
 from hfvol.filters.weights import Exponential, Weights, components_of
-from hfvol.runtime.arrays import Integers
+from hfvol.runtime.arrays import Floats, Integers
 from hfvol.tables.series import SeriesFile
+from hfvol.volatility.filtering.prices import MAD_TO_DEVIATION
+
+_NAMES = ("estimate", "standard_error")
+_SCALE_HALF_LIFE = 240  # rows
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Filtered:
 def filter_column(
     file: SeriesFile,
     column: str,
-    loss: Loss | str,
+    loss: Loss | str | None,
     weights: Weights,
     *,
     time: str | None,
@@ -33,10 +37,14 @@ def filter_column(
     standard_error: bool,
     **options: Any,
 ) -> Filtered:
-    """`loss` may name a column of Huber thresholds. Rows keep their order."""
-    names = ["estimate", "standard_error"][: 1 + standard_error]
-    for name in set(names) & set(file.frame.columns):
-        raise HfvolError(f"The file already has a column {name!r}. Rename it first.")
+    """`loss` may name a column of Huber thresholds, or be None for the paper's.
+
+    If the file has an earlier filter's columns, the new ones end in _2, _3 and so on.
+    """
+    names, number = list(_NAMES[: 1 + standard_error]), 1
+    while set(names) & set(file.frame.columns):
+        number += 1
+        names = [f"{name}_{number}" for name in _NAMES[: len(names)]]
     y = file.numbers(column).to_numpy()
     if np.isnan(y).all():
         raise HfvolError(f"The column {column!r} holds no numbers.")
@@ -51,8 +59,9 @@ def filter_column(
         if times is not None and (backwards := times[rows][1:] < times[rows][:-1]).any():
             place = file.line_of(int(rows[1:][backwards][0]))
             raise HfvolError(f"{place}: the time goes backwards. Sort by time, or use --by.")
-        chosen_loss = Huber(thresholds[rows]) if isinstance(loss, str) else loss
         clock = times[rows] if times is not None and half_lives else None
+        chosen_loss = Huber(thresholds[rows]) if isinstance(loss, str) else loss
+        chosen_loss = chosen_loss or Huber(_papers_thresholds(y[rows], weights, clock))
         result = fit(y[rows], chosen_loss, weights, times=clock, **options)
         results[0, rows], method = result.values, result.method
         if standard_error:
@@ -80,6 +89,16 @@ def filter_column(
         pl.Series(name, values).fill_nan(None) for name, values in zip(names, results, strict=True)
     ]
     return Filtered(columns, method, warnings)
+
+
+def _papers_thresholds(y: Floats, weights: Weights, times: Any) -> Floats:
+    """2 · 1.4826 · the decaying median of the earlier nonzero |y - the median filter|.
+
+    Until there is one a value has next to no threshold, so the filter starts as a median.
+    """
+    sizes = np.abs(y - estimate(y, Median(), weights, times=times))
+    scales = estimate(np.where(sizes > 0, sizes, np.nan), Median(), Exponential(_SCALE_HALF_LIFE))
+    return np.nan_to_num(2 * MAD_TO_DEVIATION * np.append(np.nan, scales[:-1]), nan=1e-100)
 
 
 def _series_in(

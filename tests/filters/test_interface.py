@@ -169,8 +169,7 @@ def test_filter_command_keeps_text_as_text_and_counts_missing_values(cli, tmp_pa
         ("t,y\n05/08/2019,2\n06/08/2019,3\n", ["--time", "t"], 1, "input.date_format"),
         ("t,y\n", [], 1, "no rows"),
         ("t,z\n1,2\n", [], 2, "no column 'y'"),
-        ("estimate,y\n1,2\n", [], 1, "already has"),
-        ("y\n1\n", ["--loss", "huber"], 2, "needs --threshold"),
+        ("y\n1\n", ["--loss", "quantile"], 2, "needs --level"),
         ("y\n1\n", ["--level", "0.9"], 2, "does not go with"),
         ("y\n1\n", ["--weights", "uniform"], 2, "--window for uniform"),
         ("y\n1\n", ["--half-life", "3d"], 2, "with --time"),
@@ -181,6 +180,30 @@ def test_filter_command_errors(cli, tmp_path, text, flags, code, message):
     call = ["filter", "in.csv", "--column", "y", "--half-life", 3, "--output", "result.csv", *flags]
     assert message in cli(*call, code=code).err
     assert not (tmp_path / "result.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["result.csv", "result.parquet"])
+def test_a_second_filter_adds_its_column_and_huber_finds_its_own_threshold(cli, name):
+    rng = np.random.default_rng(0)
+    y = 1e-3 * (0.1 * rng.standard_normal(300).cumsum() + rng.standard_t(2, 300))
+    pl.DataFrame({"y": y, "part": np.arange(300) % 2}).write_csv("in.csv")
+    how = ["--column", "y", "--half-life", 3, "--output", name]
+    cli("filter", "in.csv", *how)
+    cli("filter", name, *how, "--loss", "huber")
+    assert "would lose rows" in cli("filter", name, *how, "--set=input.select=part=1", code=2).err
+    assert "is not a result" in cli("filter", "in.csv", *how[:-1], "in.csv", code=2).err
+    result = (pl.read_csv if name.endswith("csv") else pl.read_parquet)(name)
+    assert result.columns == ["y", "part", "estimate", "estimate_2"]
+    sizes, thresholds = np.abs(y - result["estimate"].to_numpy()), np.zeros(300)
+    for row in range(300):
+        if len(earlier := np.flatnonzero(sizes[:row])):
+            weights = 0.5 ** (-earlier / 240)
+            is_half = [
+                weights[sizes[earlier] <= own].sum() >= weights.sum() / 2 for own in sizes[earlier]
+            ]
+            thresholds[row] = 2 * 1.4826 * sizes[earlier][is_half].min()
+        pulls = np.clip(y - result["estimate_2"][row], -thresholds, thresholds)[: row + 1]
+        assert 0.5 ** (np.arange(row, -1, -1) / 3) @ pulls == pytest.approx(0, abs=1e-9)
 
 
 def test_weights_that_leave_a_predictor_nothing_are_an_error():

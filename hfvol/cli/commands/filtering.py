@@ -37,7 +37,9 @@ def filter_(
     ] = None,
     loss: Literal["median", "quantile", "huber", "squared", "bernoulli"] = "median",
     level: Annotated[float | None, Option(help="For quantile loss, such as 0.95.")] = None,
-    threshold: Annotated[str | None, Option(help="For Huber loss: a number, or a column.")] = None,
+    threshold: Annotated[
+        str | None, Option(help="For Huber loss: a number, or a column. Else the paper's rule.")
+    ] = None,
     convention: Annotated[
         Literal["lower", "hazen"] | None, Option(help="For median and quantile loss.")
     ] = None,
@@ -88,7 +90,8 @@ def filter_(
 ) -> None:
     """Run the general filter on any series.
 
-    The result has the file's columns plus `estimate`. Missing values carry no weight.
+    The result has the file's columns plus `estimate`. Missing values carry no weight. To add a
+    second filter's column, give that result as FILE and as --output.
     """
     from hfvol.analysis.filter_file import filter_column
     from hfvol.cli.terminal import finish, say, warn
@@ -98,9 +101,7 @@ def filter_(
     if output and output.suffix.lower() not in (".csv", ".parquet"):
         raise UsageError(f"--output must end in .csv or .parquet, not {output.name!r}.")
     if output:
-        require_replaceable(
-            output, "a result of `hfvol filter`", lambda names: "estimate" in names, [file]
-        )
+        require_replaceable(output, "a result of `hfvol filter`", lambda names: "estimate" in names)
     if column is None:
         listing = SeriesFile(file, [], options.settings_from(config, changes)).list_of_columns()
         raise UsageError(f"Choose a column with --column. {listing}")
@@ -118,6 +119,8 @@ def filter_(
         time=time, by=by or [], standard_error=standard_error,
         kind=kind, anchor=anchor, reference=reference, method=method, draws=draws, seed=seed,
     )  # fmt: skip
+    if output and output.exists() and output.samefile(file) and source.warnings():
+        raise UsageError(f"{file} would lose rows: {source.warnings()[0]} Name another --output.")
     if output:
         frame = source.typed() if output.suffix.lower() == ".parquet" else source.frame
         save_table(frame.hstack(result.columns), output)
@@ -129,14 +132,14 @@ def filter_(
     finish(strict=strict)
 
 
-def _loss(name: str, given: dict[str, Any]) -> "Loss | str":
-    """The loss, or the name of a column of Huber thresholds."""
+def _loss(name: str, given: dict[str, Any]) -> "Loss | str | None":
+    """The loss. For Huber's it may be the name of a column of thresholds, or None."""
     from hfvol.filters import Bernoulli, Huber, Median, Quantile, Squared
 
     make, required, optional = {
         "median": (Median, "", "convention"),
         "quantile": (Quantile, "level", "convention"),
-        "huber": (Huber, "threshold", ""),
+        "huber": (Huber, "", "threshold"),
         "squared": (Squared, "", ""),
         "bernoulli": (Bernoulli, "", ""),
     }[name]
@@ -145,6 +148,8 @@ def _loss(name: str, given: dict[str, Any]) -> "Loss | str":
         raise UsageError(f"--{option} does not go with --loss {name}.")
     if required and required not in given:
         raise UsageError(f"--loss {name} needs --{required}.")
+    if name == "huber" and not given:
+        return None
     if name == "huber":
         try:
             given["threshold"] = float(given["threshold"])
