@@ -187,6 +187,14 @@ def is_in_view(page, selector):
     return 0 <= box["y"] <= page.viewport_size["height"] - box["height"]
 
 
+def tab_to(page, selector):
+    for _ in range(100):
+        page.keyboard.press("Tab")
+        if page.locator(f"{selector}:focus").count():
+            return
+    pytest.fail(f"The keyboard does not reach {selector}.")
+
+
 def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser):
     write_panel("out", 14, 40)
     Path("out/SIM012/2024-11-12/report.html").write_text("<h1>The report</h1>")
@@ -202,8 +210,7 @@ def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser)
     keys.press("Enter")
     assert page.evaluate("document.activeElement.textContent") == order[0]
     page.press("#tickers a:text('SIM012')", "Enter")
-    while page.evaluate("document.activeElement.textContent") != "report":
-        keys.press("Tab")
+    tab_to(page, "#days a")
     place = page.locator("#days a").bounding_box()["y"]
     keys.press("Enter")
     page.wait_for_selector("h1:text('The report')")
@@ -211,8 +218,7 @@ def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser)
     page.wait_for_selector("#ticker-name:text('SIM012')")
     assert (page.input_value("#search"), column(page, "tickers")) == ("sim01", order)
     assert page.locator("#days a").bounding_box()["y"] == pytest.approx(place, abs=2)
-    while page.evaluate("document.activeElement.textContent") != "Copy command":
-        keys.press("Tab")
+    tab_to(page, "#days td button")
     keys.press("Enter")
     assert "SIM012/2024-12-31/summary.json" in page.inner_text("#days code:visible")
     assert page.inner_text("#days :focus") == "Copied"
