@@ -1,5 +1,6 @@
 """All commands, as one application."""
 
+from itertools import chain
 from typing import Any
 
 import typer
@@ -32,21 +33,19 @@ _STAGES_TITLE = "One stage of a day, in the order in which `run` takes them"
 
 class _GroupedHelp(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        others = [
-            name for name in self.commands if not any(name in names for names in _GROUPS.values())
-        ]
+        others = [name for name in self.commands if name not in chain(*_GROUPS.values())]
         width = max(map(len, self.commands))
-        for title, names in (*_GROUPS.items(), (_STAGES_TITLE, others)):
-            rows = [
-                (name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names
-            ]
+        for title, names in _GROUPS.items():
+            helps = (self.commands[name].get_short_help_str(200) for name in names)
             with formatter.section(title):
-                formatter.write_dl(rows)
+                formatter.write_dl([(name.ljust(width), next(helps)) for name in names])
+        with formatter.section(_STAGES_TITLE):
+            formatter.write_text(", ".join(others))
 
 
 app = typer.Typer(
     cls=_GroupedHelp,
-    help="Robust volatility from raw trades and quotes.",
+    help="Robust volatility from raw trades, quotes or bars.",
     epilog="Example: hfvol run --day 2024-10-16 --ticker NVDA\n\n"
     "Add --debug to any command to see the traceback of an error.",
     no_args_is_help=True,

@@ -54,10 +54,10 @@ def label(texts: Iterable[str]) -> None:
     _list("warning", list(texts), "yellow")
 
 
-def show_remarks(remarks: Sequence[Remark]) -> None:
-    """A day's notes, its label and its warnings."""
+def show_remarks(remarks: Sequence[Remark], *, with_notes: bool = True) -> None:
+    """A day's label and warnings. Its routine notes are said only when it has been computed."""
     labels = [remark for remark in remarks if remark.kind in ("simulated", "demo")]
-    note(notes_in(remarks))
+    note(notes_in(remarks) * with_notes)
     label(remark.text for remark in labels)
     warn(warnings_in(remark for remark in remarks if remark not in labels))
 

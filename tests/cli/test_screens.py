@@ -11,8 +11,10 @@ from rich.console import Console
 import hfvol
 from hfvol.cli import terminal
 from hfvol.cli.application import app
+from hfvol.pipeline.stages import STAGES
 from hfvol.runtime.progress import Part
 
+from histories import without_worker_processes
 from support import DAY, QUICK, QUICK_FLAGS, as_process, table, write_days
 
 
@@ -32,6 +34,20 @@ def test_a_batch_says_each_note_once_and_counts_warnings_by_kind(cli):
     assert all("SIMULATED" in text for text in summary["warnings"])
     cli("panel")
     assert pl.read_parquet("out/panel.parquet")["notes"].str.contains("No earlier openings").all()
+
+
+@pytest.mark.parametrize("command", ["run", "batch", "clean"])
+def test_a_day_that_is_up_to_date_repeats_its_warnings_but_not_its_notes(cli, command):
+    table(trades=300).drop("TR_CORR").head(200).write_csv("trades.csv")
+    call = [command, "--data", "trades.csv", *["--only", "headline"] * (command != "clean")]
+    with without_worker_processes():
+        first, again = cli(*call).err, cli(*call).err
+    assert "note: " in first and "note: " not in again and "A partial day" in again
+
+
+def test_the_help_names_the_stages_in_two_lines(cli):
+    listed = cli("--help").out.partition("takes them:\n")[2].partition("\n\n")[0]
+    assert len(listed.splitlines()) <= 2 and listed.replace(",", "").split() == list(STAGES)
 
 
 @pytest.mark.parametrize("width", [22, 40, 200])
@@ -54,7 +70,7 @@ def test_progress_gives_the_time_left(monkeypatch, capsys):
 
 def test_the_help_groups_every_command(cli):
     listed = re.findall(r"^  ([a-z]+)  ", cli("--help").out, re.M)
-    assert sorted(listed) == sorted(typer.main.get_command(app).commands)
+    assert sorted([*listed, *STAGES]) == sorted(typer.main.get_command(app).commands)
 
 
 @pytest.mark.parametrize("pattern", ["*.csv", "SIM_2024-10-1[56].csv", "**/*"])

@@ -65,7 +65,7 @@ def batch(
         line = "{computed:,} ticker-days computed, {up_to_date:,} up to date, {failed:,} failed"
         print(f"{line}{without_data}; {{warned:,}} have warnings{simulated}.".format(**counts))
         print(f"Files in {out}. `hfvol panel --report` gathers them in one table and one page.")
-    note(f"{text} ({count:,} ticker-days)" for text, count in account.notes.most_common())
+    note(f"{text} ({count:,} ticker-days)" for text, count in account.new_notes.most_common())
     warn(account.day_warnings(with_failures=False))
     warn(
         f"{name} has no data on {missing[0]}."
@@ -139,7 +139,7 @@ def panel(
         show_panel(result.table, len(failed), out)
         print(f"\nWrote {len(result.table):,} rows to {path}" + (f" and {csv}" if csv else ""))
         print(*(f"Report in {page}\n" for page in pages), end="")
-    note(f"{text} ({count:,} ticker-days)" for text, count in account.notes.most_common())
+    note(f"{text} ({count:,} ticker-days)" for text, count in account.new_notes.most_common())
     label(result.label)
     warn(account.warnings)
     finish(result.failures + account.unused_inputs + failures, strict=strict)

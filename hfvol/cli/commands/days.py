@@ -75,7 +75,7 @@ def run(
         if report:
             print(f"Report in {store.day(ticker, wanted).folder / 'report.html'}")
     note(map(replacement_note, runner.replaced_settings.values()))
-    show_remarks(result.summary.remarks)
+    show_remarks(result.summary.remarks, with_notes=bool(runner.timings))
     finish(strict=strict)
 
 
@@ -85,6 +85,8 @@ def _add_stage_command(name: str, purpose: str) -> None:
     call = "--day 2024-10-16 --ticker NVDA"
     for kind in optional_kinds(name, load_settings()):
         call = f"--day 2024-10-14 --ticker SIM --data data_samples --{kind.option} data_samples"
+        if not raw:
+            reads = f"earlier stages' files, after any raw trades and {kind.name} that are named"
 
     @app.command(
         name,
@@ -124,7 +126,7 @@ def _add_stage_command(name: str, purpose: str) -> None:
             if given and option not in read
         )
         print(f"Wrote {path}" if computed else f"{path} is up to date")
-        show_remarks(remarks)
+        show_remarks(remarks, with_notes=computed)
         finish(strict=strict)
 
 

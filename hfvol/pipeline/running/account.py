@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from hfvol.remarks import Remark, WarningTally, doubts_in
+from hfvol.remarks import Remark, WarningTally, doubts_in, notes_in
 
 _MOST_NAMED = 8  # tickers
 
@@ -48,13 +48,15 @@ class Account:
     stored: StoredSpan | None = None
     has_simulated_input: bool = False  # besides the visits
     notes: Counter[str] = field(default_factory=Counter)  # the days' routine remarks
+    new_notes: Counter[str] = field(default_factory=Counter)  # of the days that were computed
     other_warnings: list[str] = field(default_factory=list)  # about the result as a whole
     damaged: list[str] = field(default_factory=list)  # why files could not be read
     unused_inputs: list[str] = field(default_factory=list)  # why one that was named gave nothing
 
     def add(self, ticker: str, day: date, visit: Visit) -> None:
         """The notes are only counted, so that years of days fit in memory."""
-        self.notes.update(remark.text for remark in visit.remarks if remark.is_routine)
+        self.notes.update(notes := notes_in(visit.remarks))
+        self.new_notes.update(notes * visit.computed)
         visit.remarks = doubts_in(visit.remarks)
         self.visits[day][ticker] = visit
 
