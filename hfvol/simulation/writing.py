@@ -21,6 +21,7 @@ from hfvol.simulation.tapes import simulate_day
 from hfvol.simulation.vendors import NAME_ENDINGS, VENDORS, vendor_rows
 from hfvol.taq.calendar import Session, session_of, year_seconds
 from hfvol.taq.reading.layouts import POLYGON_CONDITIONS, POLYGON_EXCHANGES
+from hfvol.taq.tickers import folder_name
 
 FORMATS = ("csv", "csv.gz", "parquet")
 Columns = dict[str, pl.Expr]
@@ -199,10 +200,11 @@ def write_simulated(
     session = session_of(day, market)
     seeded = replace(model, common_seed=model.seed, seed=model.seed ^ zlib.crc32(ticker.encode()))
     simulated = simulate_day(seeded, session, year_seconds(market, day))
-    name = f"simulated_{layout}_{ticker}_{day}"
+    written = folder_name(ticker)  # Windows allows no colon in a name, and no system a slash
+    name = f"simulated_{layout}_{written}_{day}"
     if layout in NAME_ENDINGS:
         ending = NAME_ENDINGS[layout]
-        name = f"simulated_{ticker}{ending}{day}" if ending[-1] == "-" else name + ending
+        name = f"simulated_{written}{ending}{day}" if ending[-1] == "-" else name + ending
     path = folder / f"{name}.{file_format}"
     _write(
         path,

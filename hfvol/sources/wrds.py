@@ -99,7 +99,8 @@ def _connect(server: Wrds) -> "Connection[Any]":
     except psycopg.Error as error:
         raise HfvolError(
             f"Cannot connect to {server.host}:{server.port} ({_first_line(error)}). "
-            "Give your user name with --user, and put its password in ~/.pgpass."
+            "Give your user name with --user, and put its password in ~/.pgpass, or on Windows in "
+            r"%APPDATA%\postgresql\pgpass.conf."
         ) from None
 
 

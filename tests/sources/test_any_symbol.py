@@ -164,3 +164,10 @@ def test_a_first_line_that_is_unlike_the_rest_is_questioned(monkeypatch, lines, 
     Path("list.txt").write_text(lines.replace(" ", "\n"))
     assert read_ticker_list(Path("list.txt")) == lines.upper().split()
     assert [repr(lines.split()[0]) in text for text in said] == [True] * is_odd
+
+
+@pytest.mark.parametrize("ticker", ["C:EURUSD", "X:BTC-USD", "BRK/B", "A*B"])
+def test_a_simulated_file_has_a_name_that_windows_allows_and_is_found(cli, ticker):
+    cli("simulate", "--ticker", ticker, "--trades", 200, "--layout", "highfrequency")
+    assert not any(set(path.name) & set('<>:"/|?*') for path in Path("simulated").iterdir())
+    assert hfvol.run(ticker=ticker, data="simulated", only="headline").volatility > 0

@@ -182,8 +182,9 @@ def fetch(
 ) -> None:
     """Download trades, and quotes, from WRDS.
 
-    The password comes from ~/.pgpass, and nothing prompts. Days that are there already are passed
-    over, so a rerun resumes. This is tested against PostgreSQL, but not against WRDS itself.
+    Nothing prompts. The password comes from ~/.pgpass, or on Windows from pgpass.conf in
+    %APPDATA%/postgresql. Days that are there already are passed over, so a rerun resumes.
+    This is tested against PostgreSQL, but not against WRDS itself.
     """
     from hfvol.cli.terminal import progress
     from hfvol.sources.wrds import fetch_days
