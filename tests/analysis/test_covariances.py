@@ -48,6 +48,7 @@ def test_a_range_is_the_sum_of_its_days_whose_diagonals_are_the_headlines(tapes,
     assert len(list(Path("out/covariance").glob("*/*.parquet"))) == 6
 
 
+@pytest.mark.slow
 def test_the_command(cli, tapes):
     call = ["covariance", "--tickers", ",".join(NAMES), "--day", DAY, "--data", tapes, *QUICK_FLAGS]
     shown = cli(*call, "--market", "MKT", "--csv", "pairs.csv", "--report").out
@@ -83,6 +84,7 @@ def test_a_pair_and_a_beta_are_the_same_whatever_else_is_listed():
     np.testing.assert_allclose(few.betas[:, 1:], all_.betas[:2:-1, 1:], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_stocks_warnings_are_passed_on_by_kind_and_absent_days_are_one_line(cli):
     hour = pl.col("TIME_M").str.split(":").list.first().cast(int)
     for seed, (name, kept) in enumerate(

@@ -19,6 +19,7 @@ def diagnose(prices, **columns):
     return day, hfvol.diagnostics(day)
 
 
+@pytest.mark.slow
 def test_a_random_walk_with_bounce():
     """Steps and noise of 0.1 cents each, ten trades a second."""
     steps, errors = np.random.default_rng(0).normal(0, 0.001, (2, COUNT))
@@ -50,6 +51,7 @@ def test_white_noise_residuals_in_cents_and_basis_points():
     assert tables["score_autocorrelations"]["linear"][0] == pytest.approx((decay - 1) / 2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_pareto_noise_from_one_venue():
     rng = np.random.default_rng(2)
     wild = rng.random(COUNT) < 0.03
@@ -65,6 +67,7 @@ def test_pareto_noise_from_one_venue():
     assert largest == pytest.approx(errors.max() ** 2 / (errors**2).sum(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_late_reports_lie_against_the_move():
     prices = 100 + np.sin(SECONDS / 300) + np.random.default_rng(3).uniform(-0.008, 0.008, COUNT)
     prices[500::100] = prices[199:-301:100]

@@ -40,6 +40,7 @@ def test_each_group_has_its_mean_and_the_error_from_leaving_out_each_event():
         assert found == pytest.approx([len(own), mean, error, mean / error, ratio])
 
 
+@pytest.mark.slow
 def test_stocks_that_share_events_are_not_taken_for_independent():
     rng = np.random.default_rng(1)
     ratios = np.array([hfvol.event_summary(moves_of(rng, 25, 8))["t"][0] for _ in range(200)])
@@ -53,6 +54,7 @@ def test_a_column_that_cannot_serve_is_refused(options):
         hfvol.event_summary(moves_of(np.random.default_rng(0), 3), **options)
 
 
+@pytest.mark.slow
 def test_with_a_market_the_screen_page_and_latex_summarise_the_other_tickers(cli):
     pl.concat(
         Walk(seed).trades(gap=9, ticker=name) for seed, name in enumerate("ABM")

@@ -35,6 +35,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 def test_events_in_any_form_give_the_same_row():
     trades = Walk(0).trades()
     expected = hfvol.events(NOON, data=trades).select(COLUMNS)

@@ -52,6 +52,7 @@ def test_the_simulators_announcement_comes_at_the_hour_asked_for():
 
 
 @pytest.mark.parametrize(("gap", "noise", "length"), [(1, 1, 600), (3, 4, 60), (20, 3, 1200)])
+@pytest.mark.quick_one_in(3)
 def test_without_news_the_variances_are_the_truth_and_the_statistic_is_standard(gap, noise, length):
     names = [f"S{seed}" for seed in range(20)]
     trades = pl.concat(
@@ -115,6 +116,7 @@ def test_a_day_without_trades_in_regular_hours_has_returns_but_no_beta(days_late
 
 
 @pytest.mark.parametrize("gap", [0.3, 5, 90])
+@pytest.mark.quick_one_in(3)
 def test_no_later_trade_touches_a_price(gap):
     rng = np.random.default_rng(1)
     trades = Walk(1).trades(10, 14, gap)
@@ -152,6 +154,7 @@ def test_a_trade_on_an_edge_belongs_to_the_price_there():
 
 @pytest.mark.parametrize("gap", [0.3, 5, 60])
 @pytest.mark.parametrize(("count", "factor"), [(1, 1.1), (1, 0.97), (3, 0.9)])
+@pytest.mark.quick_one_in(3)
 def test_wild_prints_on_an_edge_change_nothing_that_matters(gap, count, factor):
     trades = Walk(2).trades(10, 14, gap)
     sound = one(trades)
@@ -273,6 +276,7 @@ def test_the_beta_comes_from_outside_the_window(earlier_beta):
     assert rows["abnormal_p_value"][0] < 1e-6 and rows["abnormal_p_value"][1] is None
 
 
+@pytest.mark.slow
 def test_abnormal_p_values_are_uniform_however_much_the_market_explains():
     market = Walk(0)
     stocks = (
@@ -326,6 +330,7 @@ def test_trades_on_a_wrong_clock_are_questioned():
         one(in_utc, at(15))
 
 
+@pytest.mark.slow
 def test_paths_in_event_time_agree_with_the_table_and_the_trades():
     names = [f"S{seed}" for seed in range(MOST_UNUSUAL + 2)]
     trades = pl.concat(
@@ -347,6 +352,7 @@ def test_paths_in_event_time_agree_with_the_table_and_the_trades():
     assert {path.label.split()[0] for path in paths.unusual} == set(names) - set(smallest)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_table_and_a_report_that_go_out_of_date(cli):
     trades = pl.concat(Walk(seed).trades(gap=9, ticker=name) for seed, name in enumerate("ABC"))
     trades.write_csv("trades.csv")

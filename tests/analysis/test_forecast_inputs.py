@@ -30,6 +30,7 @@ def forecasts(cli, *more, column="rv", units="variance", file="series.csv", code
 
 @pytest.mark.parametrize("heading", ["", "trade_date", "Datum"])
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y%m%d", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y"])
+@pytest.mark.quick_one_in(5)
 def test_dates_are_known_by_their_values(cli, heading, spelling):
     rows = [f"{day:{spelling}},{value}" for day, value in TABLE.reverse().iter_rows()]
     Path("series.csv").write_text("\n".join([f"{heading},rv", *rows]))

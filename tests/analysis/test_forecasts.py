@@ -109,6 +109,7 @@ def test_a_file_in_any_order_and_never_in_guessed_units(cli):
     cli(*call, "--save", "newest_first.csv", code=2)
 
 
+@pytest.mark.slow
 def test_the_days_in_out_with_a_half_day_and_a_missing_one(cli):
     days = [date(2024, 11, number) for number in (20, 21, 25, 26, 27, 29)]
     data = write_days(Path("trades"), days, trades=20_000)
@@ -259,6 +260,7 @@ def test_close_to_close_returns_of_spy_have_the_forecasts_deviation(real_data):
 
 
 @pytest.mark.parametrize("days", [130, 200])
+@pytest.mark.quick_one_in(2)
 def test_a_short_historys_interval_for_a_month_holds_its_level(days):
     rng, held = np.random.default_rng(2), []
     for _ in range(150):

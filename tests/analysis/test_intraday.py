@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
-from bar_market import bars_of, walk
 
 import hfvol
 from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.intervals import Accrual, _terms, split_variance
 
+from bar_market import bars_of, walk
 from support import DAY, YEAR, frame_of, quoted_tables, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
@@ -66,6 +66,7 @@ DAYS = {
 
 @pytest.mark.parametrize("every", ["30m", "47s", "8h"])
 @pytest.mark.parametrize("kind", DAYS)
+@pytest.mark.quick_one_in(5)
 def test_the_intervals_add_up_to_the_day_and_none_is_negative(kind, every):
     data, options = DAYS[kind]()
     rows = intraday(data, every, **options)
@@ -92,6 +93,7 @@ def test_a_jump_stays_in_its_own_interval():
 
 
 @pytest.mark.parametrize("kind", ["trades", "bars"])
+@pytest.mark.quick_one_in(2)
 def test_the_rate_follows_the_truth_and_its_interval_covers_it(kind):
     truth, found = np.repeat([40, 10], [6, 7]), []
     for seed in range(30):

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from bar_market import bars_of
 
 import hfvol
 from hfvol.pipeline.running import visiting
@@ -19,6 +18,7 @@ from hfvol.taq.calendar import previous_days
 from hfvol.volatility import har
 from hfvol.volatility.portfolio import DecayingCorrelations, History, correlations_of, roll_forward
 
+from bar_market import bars_of
 from histories import without_worker_processes
 from support import DEFAULTS
 
@@ -96,6 +96,7 @@ def test_the_interval_holds_nine_outcomes_in_ten(count):
 
 
 @pytest.mark.parametrize("options", [{}, {"horizon": 3}, {"overnight": True}])
+@pytest.mark.quick_one_in(3)
 def test_the_variances_are_the_forecasts_and_the_correlations_the_truth(options):
     weights = np.array([3000, -1000, 500])
     result = hfvol.portfolio(dict(zip("ABC", weights, strict=True)), data=market(), **options)
@@ -121,6 +122,7 @@ def test_no_other_weights_have_less_variance_than_the_default_ones():
 
 
 @pytest.mark.parametrize("weights", [None, "equal"])
+@pytest.mark.quick_one_in(2)
 def test_changing_a_later_day_changes_no_earlier_forecast(weights):
     write(DAYS)
     whole = hfvol.portfolio(weights, data="bars", overnight=True)
@@ -134,6 +136,7 @@ def test_changing_a_later_day_changes_no_earlier_forecast(weights):
 
 
 @pytest.mark.parametrize("archives", [False, True])
+@pytest.mark.quick_one_in(2)
 def test_a_night_visits_only_its_new_day_and_needs_no_earlier_rows(archives, monkeypatch):
     daily, visited, complete = {"output.keep": "daily"}, [], visiting.complete_day
     write(DAYS[:-1])
@@ -152,6 +155,7 @@ def test_a_night_visits_only_its_new_day_and_needs_no_earlier_rows(archives, mon
 
 
 @pytest.mark.parametrize("keep", ["all", "daily"])
+@pytest.mark.quick_one_in(2)
 def test_days_that_were_stored_without_returns_take_their_trades_or_are_named(keep, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr(headline, "packed_returns", lambda day: b"")

@@ -24,6 +24,7 @@ def test_the_headline_beats_rv5_and_its_interval_covers_the_truth():
     assert 85 <= table["coverage"].mean() < 100
 
 
+@pytest.mark.slow
 def test_the_pooled_correction_is_unbiased_on_brownian_prices():
     settings = load_settings(None, {"correction.simulated_trades": 600_000, "correction.paths": 20})
     scores = study.score(study.run_study(14, 123, ["correction, medium"], settings, len))
@@ -39,6 +40,7 @@ def test_scores_by_hand():
     assert found.row(0) == pytest.approx((-10, 500**0.5, 50))
 
 
+@pytest.mark.slow
 def test_the_variance_gamma_price_is_the_papers():
     """Its variation has the Brownian mean, and a few jumps hold nearly all of it."""
     truths = []

@@ -26,6 +26,7 @@ def tuned(prices):
 
 
 @pytest.mark.parametrize("half_life", [2, 5])
+@pytest.mark.quick_one_in(2)
 def test_the_price_half_life_is_the_kalman_filters(half_life):
     decay, rng = 0.5 ** (1 / half_life), np.random.default_rng(0)
     steps = rng.normal(0, (1 - decay) / np.sqrt(decay), COUNT)
@@ -34,6 +35,7 @@ def test_the_price_half_life_is_the_kalman_filters(half_life):
     assert not searches["huber.half_life"].at_edge
 
 
+@pytest.mark.slow
 def test_steady_noise_and_volatility_want_long_memory_and_moving_ones_short():
     steps, errors = np.random.default_rng(1).normal(0, 0.01, (2, COUNT))
     result, steady = tuned(100 + np.cumsum(steps) + errors)

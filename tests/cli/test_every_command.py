@@ -137,6 +137,7 @@ def test_every_command_that_computes_takes_the_common_options(cli):
 
 
 @every_job
+@pytest.mark.quick_one_in(5)
 def test_without_out_the_function_gives_the_same_and_leaves_nothing(name):
     frame, _ = called(name, out=None)
     assert [path.name for path in Path().iterdir()] == ["trades"]
@@ -144,6 +145,7 @@ def test_without_out_the_function_gives_the_same_and_leaves_nothing(name):
 
 
 @every_job
+@pytest.mark.quick_one_in(3)
 def test_a_sound_result_is_labelled_and_passes_strict(name, command):
     said = command(*["--strict"] * (not JOBS[name].routine_warnings), report=True)
     assert "SIMULATED" in said.out and marks() == {False}
@@ -156,6 +158,7 @@ def test_a_sound_result_is_labelled_and_passes_strict(name, command):
 
 
 @every_job
+@pytest.mark.quick_one_in(5)
 def test_a_days_warning_is_carried_everywhere_and_fails_strict(name, command):
     path, skip = Path(f"trades/A_{DAY}.csv"), {"input.bad_rows": "skip"}
     lines = path.read_text().splitlines()
@@ -170,6 +173,7 @@ def test_a_days_warning_is_carried_everywhere_and_fails_strict(name, command):
 
 
 @every_job
+@pytest.mark.quick_one_in(5)
 def test_a_missing_day_fails_strict_and_its_arrival_marks_the_result(name, command):
     Path(f"trades/A_{DAY}.csv").unlink()
     if name == "covariance":  # two tickers are needed on the day
@@ -182,6 +186,7 @@ def test_a_missing_day_fails_strict_and_its_arrival_marks_the_result(name, comma
 
 @every_job
 @pytest.mark.parametrize("forgets", [False, True])
+@pytest.mark.quick_one_in(8)
 def test_a_correction_marks_the_result_and_only_a_new_report_is_unmarked(name, command, forgets):
     command(report=True)
     shutil.rmtree("out/.hfvol") if forgets else None
@@ -195,6 +200,7 @@ def test_a_correction_marks_the_result_and_only_a_new_report_is_unmarked(name, c
 
 
 @every_job
+@pytest.mark.quick_one_in(5)
 def test_the_command_itself_marks_the_report_that_it_outdates(name, command):
     command(report=True)
     trades("A", DAY, 1).write_csv(f"trades/A_{DAY}.csv")
@@ -203,6 +209,7 @@ def test_the_command_itself_marks_the_report_that_it_outdates(name, command):
 
 
 @every_job
+@pytest.mark.quick_one_in(5)
 def test_a_run_that_ends_while_the_result_is_being_made_marks_it(name, command, monkeypatch):
     listing = saving._made_from
 
@@ -220,6 +227,7 @@ def test_a_run_that_ends_while_the_result_is_being_made_marks_it(name, command, 
 @pytest.mark.parametrize(
     "change", ["market.open=09:45", "input.select=EX!=N", "direction.half_life=5"]
 )
+@pytest.mark.quick_one_in(17)
 def test_only_the_panel_replaces_days_that_have_other_settings(name, command, cli, change):
     cli("batch", "--data", "trades", "--only", "headline", "--set", change)
     before = {path: path.read_bytes() for path in Path("out").glob("[AB]/*/*")}
@@ -238,6 +246,7 @@ def test_only_the_panel_replaces_days_that_have_other_settings(name, command, cl
 
 @pytest.mark.parametrize("name", ["panel", "prices"])
 @pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.quick_one_in(4)
 def test_one_table_gives_no_rows_that_another_left(name, as_file):
     called(name)
     rows = pl.concat([trades("A", DAYS[0], 5), trades("B", DAY, 5)])

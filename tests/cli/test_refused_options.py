@@ -15,6 +15,7 @@ WRITERS = [
 
 @pytest.mark.parametrize("command", WRITERS, ids=lambda words: words[0])
 @pytest.mark.parametrize("name", ["p.dta", "p.XLSX", "p.csv.gz", "p.json"])
+@pytest.mark.quick_one_in(5)
 def test_a_name_that_promises_another_format(cli, command, name):
     assert "ends in .csv" in cli(*command, name, code=2).err
     assert not list(Path().iterdir())

@@ -18,6 +18,7 @@ from histories import without_worker_processes
 from support import DAY, QUICK, QUICK_FLAGS, as_process, table, write_days
 
 
+@pytest.mark.slow
 def test_a_batch_says_each_note_once_and_counts_warnings_by_kind(cli):
     Path("trades").mkdir()
     for ticker, kept in (("AAA", 3000), ("BBB", 1500), ("CCC", 1000)):

@@ -85,7 +85,7 @@ LOSSES = ["squared", "median", "quantile", "hazen", "hazen quantile", "huber", "
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", LOSSES)
-@pytest.mark.quick_one_in(5)
+@pytest.mark.quick_one_in(11)
 def test_agrees_with_brute_force(name, model):
     length = 16 if "huber" in name else 40
     loss, solve = loss_and_solver(name, length)
@@ -119,7 +119,7 @@ def test_growing_weights_are_rescaled(name, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["quantile", "hazen", "huber"])
-@pytest.mark.quick_one_in(4)
+@pytest.mark.quick_one_in(9)
 def test_a_series_that_is_solved_in_pieces(name, kind, monkeypatch):
     monkeypatch.setattr("hfvol.filters._algorithms.segments._SHORTEST", 8)
     pieces, between = [], Distribution.between

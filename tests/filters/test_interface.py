@@ -183,6 +183,7 @@ def test_filter_command_errors(cli, tmp_path, text, flags, code, message):
 
 
 @pytest.mark.parametrize("name", ["result.csv", "result.parquet"])
+@pytest.mark.quick_one_in(2)
 def test_a_second_filter_adds_its_column_and_huber_finds_its_own_threshold(cli, name):
     rng = np.random.default_rng(0)
     y = 1e-3 * (0.1 * rng.standard_normal(300).cumsum() + rng.standard_t(2, 300))

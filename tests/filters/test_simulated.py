@@ -40,6 +40,7 @@ def assert_standard_normal(scores):
 
 @pytest.mark.parametrize(("weights", "model", "options"), CASES)
 @pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.quick_one_in(5)
 def test_theorem_1_mean_is_unbiased_with_the_stated_variance(weights, model, options, missing):
     y = np.where(missing & (np.arange(600) % 3 == 1), np.nan, Y)
     means = naive.general_filter(y, lambda v, w, *_: w @ v, model, **options)
@@ -83,6 +84,7 @@ def test_far_hyperbolic_lags_are_drawn_without_bias(offset, method, kind):
 
 
 @pytest.mark.parametrize("draws", [11, 20])
+@pytest.mark.quick_one_in(2)
 def test_theorem_2_the_simulated_median_has_a_binomial_law(draws):
     y, runs = Y[:12], 1500
     weights = naive.weights_at(11, y, [(1, "exponential", 4)])

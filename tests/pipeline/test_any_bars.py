@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from bar_market import FORMS, PRICES, TIME, bars_of, walk
 
 import hfvol
 from hfvol.analysis.events.paths import EventPaths
@@ -16,6 +15,7 @@ from hfvol.analysis.events.study import study_events
 from hfvol.analysis.events.table import read_events
 from hfvol.taq.calendar import previous_days
 
+from bar_market import FORMS, PRICES, TIME, bars_of, walk
 from histories import without_worker_processes
 from support import DAY, DEFAULTS, TINY, frame_of, job_for, session, table
 
@@ -41,6 +41,7 @@ def at(hour, minute, day=DAY):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.quick_one_in(5)
 def test_any_form_gives_the_same_bars(form):
     day = run(FORMS[form](BARS))
     assert ends(day) == BARS["time"].dt.offset_by("5m").to_list()
@@ -239,6 +240,7 @@ def test_covariances_of_bars_are_those_of_their_common_returns():
     assert np.diag(result.matrix) == pytest.approx(hfvol.panel(data="bars", out=None)["variance"])
 
 
+@pytest.mark.slow
 def test_a_folder_of_bars_goes_through_every_command(cli):
     days = (
         bars_of(walk(seed=seed + ord(name)), day, ticker=name)

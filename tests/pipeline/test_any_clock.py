@@ -61,6 +61,7 @@ def stated(times, zone, word, way, heading):
     return columns, {"columns.zone": zone} if way == "setting" else {}
 
 
+@pytest.mark.slow
 @settings(
     max_examples=60,
     derandomize=True,

@@ -69,6 +69,7 @@ def assert_all_rows_counted(day, path):
 
 @pytest.mark.parametrize("clock", ["fine", "whole seconds"])
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(LAYOUTS)))
+@pytest.mark.quick_one_in(5)
 def test_every_layout_gives_the_truth(seed, layout, clock):
     # Two files in whole seconds cannot show the order within a second, so there it is not needed.
     is_order_lost = clock != "fine" and layout in BESIDE_THE_TRADES
@@ -269,6 +270,7 @@ def test_a_cancelled_quote_of_daily_taq_does_not_count():
 
 
 @pytest.mark.parametrize("late", [0.12, 0.7, -0.4, 2.35, -17, 3600, -7200.5])
+@pytest.mark.quick_one_in(3)
 def test_another_clock_is_named_with_the_lag_that_gives_the_truth(late):
 
     quotes = MARKET.quotes.select(**PLAIN).with_columns(later_by(milliseconds=round(-1000 * late)))
@@ -401,6 +403,7 @@ def test_wide_quotes_at_news_and_locked_quotes_have_their_midpoints(width):
     assert day.summary["quotes_without_spread"] == without
 
 
+@pytest.mark.slow
 def test_quotes_alone_give_their_spread_and_depth_and_speak_of_quotes(cli):
     MARKET.quotes.select(**PLAIN, simulated=1).write_csv("quotes.csv")
     call = ["run", "--ticker", "SIM", "--day", DAY, "--set", "input.price=midpoint"]

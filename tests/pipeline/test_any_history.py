@@ -363,6 +363,7 @@ def test_the_histories_that_matter_most(steps):
         history.tables_of_many_days_are_fresh_or_marked()
 
 
+@pytest.mark.slow
 def test_some_short_histories():
     explore(examples=3, steps=10)
 

@@ -39,6 +39,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(st.lists(SYMBOLS, min_size=1, max_size=3), st.sampled_from(NAMES), st.booleans())
 def test_a_files_symbol_is_taken_whole_and_no_piece_of_it_is_served(symbols, pattern, is_small):
@@ -76,6 +77,7 @@ def test_files_are_found_by_their_whole_symbols():
             hfvol.run(DAY, piece, out=None, **HEADLINE)
 
 
+@pytest.mark.slow
 def test_each_files_name_is_worked_out_once(monkeypatch):
     Path("data").mkdir()
     for number in range(40):
@@ -150,6 +152,7 @@ def contracts(column, symbol="ZZ"):
 @pytest.mark.parametrize(
     ("column", "symbol"), [("expiry", "ZZ"), ("Contract", "ZZ"), ("instrument_id", "ZZ.v.0")]
 )
+@pytest.mark.quick_one_in(3)
 def test_a_roll_is_no_return_by_day_or_overnight(cli, column, symbol):
     rows = contracts(column, symbol)
     rows.write_csv("all.csv")
@@ -231,6 +234,7 @@ def test_the_list_shows_each_guess(cli):
 
 
 @pytest.mark.parametrize("symbol", ["EUR.USD", "EUR_USD", "C:EURUSD"])
+@pytest.mark.quick_one_in(3)
 def test_an_import_finds_the_day_that_a_release_filed_under_another_spelling(cli, symbol):
     for name, seed in (("first.csv", 1), ("other.csv", 2)):
         walk(DAY, seed, 103, 400).with_columns(symbol=pl.lit(symbol)).write_csv(name)

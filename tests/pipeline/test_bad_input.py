@@ -32,6 +32,7 @@ WHICH = ["--day", DAY, "--ticker", "SIM", *QUICK_FLAGS]
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "file",
 )
+@pytest.mark.quick_one_in(5)
 def test_bad_data(cli, data, tmp_path, content, message):
     cli("run", *WHICH, "--data", data)
     before = modified_times(tmp_path / "out/SIM")
@@ -82,6 +83,7 @@ def test_data_is_found_by_option_then_environment_then_config_then_default(cli, 
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.quick_one_in(5)
 def test_odd_days_give_finite_numbers(seed):
     """Few trades, a few minutes of a day, prices that hardly move, or whole-second stamps."""
     rng = np.random.default_rng(seed)

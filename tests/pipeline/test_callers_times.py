@@ -72,7 +72,7 @@ def market(request):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.quick_one_in(4)
+@pytest.mark.quick_one_in(9)
 def test_every_form_of_time_gives_the_same_day(market, form):
     day, settings, trades, zoned, stored = market
     times, prices = FORMS[form](trades["time"], zoned), trades["price"].to_numpy()
@@ -89,6 +89,7 @@ def test_every_form_of_time_gives_the_same_day(market, form):
 
 
 @pytest.mark.parametrize("form", ["polars", "numpy", "pandas with a zone", "datetimes", "text"])
+@pytest.mark.quick_one_in(5)
 def test_a_missing_time_is_refused_or_counted(market, form):
     day, settings, trades, zoned, _ = market
     times = FORMS[form](trades["time"].clone().scatter(7, None), zoned.clone().scatter(7, None))

@@ -12,6 +12,7 @@ from histories import DAYS, put_file, trades_text
 
 
 @pytest.mark.parametrize("name", ["panel.parquet", "panel.html"])
+@pytest.mark.quick_one_in(2)
 def test_a_run_goes_on_whatever_bytes_are_damaged(cli, name):
     path, rng = Path("out", name), np.random.default_rng(0)
     put_file("trades", DAYS[0], "first", trades_text)

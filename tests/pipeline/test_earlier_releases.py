@@ -64,6 +64,7 @@ def test_daily_results_open_as_they_are(cli, release, only):
     assert contents(f"out/SIM/{DAILY}") == before
 
 
+@pytest.mark.quick_one_in(3)
 def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli, release):
     assert ("made by an earlier method" in cli("panel").err) == (release != LATEST)
     earlier, new = pl.read_parquet("out/panel.parquet"), run(DAY)
@@ -78,6 +79,7 @@ def test_cleaned_trades_are_computed_on_and_daily_results_serve_as_history(cli, 
     assert (imported.volatility, imported.warnings) == (new.volatility, of_trades)
 
 
+@pytest.mark.quick_one_in(3)
 def test_the_stages_of_earlier_releases_still_run_in_their_order(cli):
     for stage in ("median", "scale", "huber", "correction", "signature", "jumps", "spot"):
         cli(stage, "--ticker", "SIM", "--day", DAY, "--config", "config.toml")

@@ -38,6 +38,7 @@ def truncate(path, lines):
 
 
 @pytest.mark.parametrize("command", [BATCH, ("panel",)], ids=lambda words: words[0])
+@pytest.mark.quick_one_in(2)
 def test_the_json_names_what_failed_is_missing_or_has_warnings(cli, trades, command):
     (trades / f"A_{DAYS[1]}.csv").unlink()
     truncate(trades / f"B_{DAYS[2]}.csv", 20)
@@ -64,6 +65,7 @@ def test_strict_lets_a_simulated_day_pass_but_not_a_partial_one(cli, trades):
         assert "SIMULATED" in cli(*call, DAY).err
 
 
+@pytest.mark.slow
 def test_a_forecast_names_a_partial_last_day_and_does_not_count_it(cli, trades):
     before = hfvol.forecast(tickers="A", data=trades, last=DAYS[-2])
     truncate(trades / f"A_{DAY}.csv", 700)
@@ -90,6 +92,7 @@ def test_days_that_are_all_partial_count(trades):
         ("stale", f"The last day, {DAY}, has a warning: These results are out of date"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_a_forecast_names_a_last_day_that_it_cannot_trust(cli, trades, fault, words):
     path = trades / f"A_{DAY}.csv"
     {"failed": lambda: truncate(path, 20), "absent": path.unlink}.get(fault, int)()
@@ -102,6 +105,7 @@ def test_a_forecast_names_a_last_day_that_it_cannot_trust(cli, trades, fault, wo
     assert not pl.Series(results["B"].warnings).str.contains("The last day|days end").any()
 
 
+@pytest.mark.slow
 def test_a_covariance_says_which_days_and_tickers_it_has(cli, trades):
     cli(*BATCH, "--set", "output.keep=daily")
     for path in [path for day in DAYS[2:5] for path in trades.glob(f"*_{day}.csv")]:
@@ -114,6 +118,7 @@ def test_a_covariance_says_which_days_and_tickers_it_has(cli, trades):
     assert keys(record["left_out"]) == archived + [("Z", day) for day in DAYS[2:]]
 
 
+@pytest.mark.slow
 def test_two_tables_of_events_with_the_same_times_keep_their_own_results(cli, trades):
     for surprise in (1, 2):
         Path("events.csv").write_text(f"time,surprise\n{DAY} 11:00,{surprise}\n")
@@ -122,6 +127,7 @@ def test_two_tables_of_events_with_the_same_times_keep_their_own_results(cli, tr
     assert sorted(saved) == [1, 2]
 
 
+@pytest.mark.slow
 def test_run_and_panel_name_the_settings_that_differ(cli, trades):
     cli(*BATCH, "--set", "market.open=09:45")
     call = ("run", "--data", trades, "--ticker", "A", "--day", DAY, "--only", "headline")
@@ -132,6 +138,7 @@ def test_run_and_panel_name_the_settings_that_differ(cli, trades):
     assert "as they are stored, with market.open=09:45 (this call has 10:00)" in unused
 
 
+@pytest.mark.slow
 def test_a_report_under_other_settings_leaves_the_day_as_it_is(cli, trades):
     call = ("--data", trades, "--ticker", "A", "--day", DAYS[1], *TINY_FLAGS)
     cli("run", *call, "--set", "huber.half_life=6")
@@ -198,6 +205,7 @@ def test_a_correction_does_not_let_an_analysis_replace_settings_that_it_does_not
     assert summary["out_of_date"] and summary["settings"]["huber.half_life"] == 6
 
 
+@pytest.mark.slow
 def test_a_fitted_offset_is_stored_where_no_result_was(cli, trades):
     call = ("--data", trades, "--ticker", "A", "--to", DAYS[1], "--fit-offset", *TINY_FLAGS)
     assert "other settings" not in cli("report", *call).err

@@ -118,6 +118,7 @@ def test_batch_and_covariance_take_all_that_there_is(cli, two_by_two):
 
 
 @pytest.mark.parametrize(("every", "times"), [("5m", 79), ("1s", 23_401), ("1h", 8)])
+@pytest.mark.quick_one_in(3)
 def test_returns_share_one_grid_and_add_up_to_the_days_move(cli, two_by_two, every, times):
     cli("prices", "--every", every, "--data", two_by_two, "--csv", "p.csv")
     prices = pl.read_parquet("out/prices/*.parquet")

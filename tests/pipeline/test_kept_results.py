@@ -78,6 +78,7 @@ def test_a_day_that_can_no_longer_serve_is_named_and_its_own_results_are_marked(
 
 
 @pytest.mark.parametrize("change", ["none", "cleaning", "trades", "real"])
+@pytest.mark.quick_one_in(3)
 def test_the_panel_takes_a_night_only_from_the_close_that_the_history_would_give(cli, change):
     for day in DAYS[:2]:
         run(day, only="headline")

@@ -36,6 +36,7 @@ def test_the_demo_is_like_the_papers_day_and_its_huber_signature_is_flat():
     assert 1 < 1 / np.mean(np.log(largest / largest[0])) < 2
 
 
+@pytest.mark.slow
 def test_a_wild_print_moves_the_linear_spot_volatility_alone():
     calm = table(trades=300_000, wild_share=0)
     row = pl.int_range(pl.len()) == 150_000
@@ -47,6 +48,7 @@ def test_a_wild_print_moves_the_linear_spot_volatility_alone():
     assert (after["linear_volatility"] / before["linear_volatility"]).max() > 3
 
 
+@pytest.mark.slow
 def test_spot_volatility_follows_the_u_shape():
     model = {"trades": 150_000, "volatility_of_volatility": 0, "volatility": 50}
     days = [*previous_days(DAY, 3, DEFAULTS.market), DAY]
@@ -69,6 +71,7 @@ def test_a_half_day_is_annualised_at_the_same_rate():
 
 
 @pytest.mark.parametrize("config", ["default", "paper"])
+@pytest.mark.slow
 def test_cutting_the_tape_short_changes_nothing_before_the_cut(config):
     whole = table(trades=6000)
     full, cut = (

@@ -41,6 +41,7 @@ def test_a_forecast_runs_the_stage_of_any_regressor(cli, column):
     assert pl.read_parquet("out/panel.parquet")[column].n_unique() > 1
 
 
+@pytest.mark.slow
 def test_a_forecast_takes_the_tickers_in_out_and_names_a_stage_that_they_lack(cli):
     days = previous_days(DAY, 6, DEFAULTS.market)
     hfvol.prices(data=write_days(Path("trades"), days, ["A", "B"], trades=2500))
@@ -50,6 +51,7 @@ def test_a_forecast_takes_the_tickers_in_out_and_names_a_stage_that_they_lack(cl
         assert f"6 days were run without the {stage} stage" in said
 
 
+@pytest.mark.slow
 def test_a_report_takes_the_ticker_days_that_there_are(cli):
     write_days(Path("trades"), DAYS, ["A", "B"], trades=400)
     Path(f"trades/B_{DAYS[0]}.csv").unlink()

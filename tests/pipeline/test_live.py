@@ -55,6 +55,7 @@ def random_walk(trades=20_000):
     return times, 100 * np.exp(steps.cumsum()) + rng.normal(0, 0.005, trades)
 
 
+@pytest.mark.slow
 def test_any_pieces_give_the_batchs_numbers_and_the_future_plays_no_part():
     data = write_days(Path("trades"), [date(2024, 10, 15), DAY], trades=6000)
     day = hfvol.run(DAY, "SIM", data=data, settings=QUICK)
@@ -71,6 +72,7 @@ def test_any_pieces_give_the_batchs_numbers_and_the_future_plays_no_part():
         assert live.simulated
 
 
+@pytest.mark.slow
 def test_spys_fifth_day(real_data):
     arguments = {
         "day": "2013-10-11",
@@ -133,6 +135,7 @@ def test_bad_trades_are_counted_and_leave_no_trace(sizes):
     assert live.counts == {"price": 2, "hours": 1, "stray": 1, "late": 1, "repeated": 1}
 
 
+@pytest.mark.slow
 def test_every_kind_of_time_means_the_same():
     times, prices = random_walk(400)
     utc = pl.Series(times // 1000 * 1000).cast(pl.Datetime("ns", "UTC"))
@@ -170,6 +173,7 @@ def test_a_pipe_gets_each_line_at_once_and_ctrl_c_leaves_a_summary():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "data_samples").glob("simulated_*_SIM_*.csv")))
+@pytest.mark.quick_one_in(3)
 def test_a_feed_in_any_pieces_accounts_for_every_line(path):
 
     text = b"".join(path.read_bytes().splitlines(keepends=True)[:60])

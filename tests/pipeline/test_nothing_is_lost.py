@@ -42,6 +42,7 @@ def test_simulated_trades_replace_real_results_only_on_a_forced_day(cli, keep):
     assert "SIMULATED" in cli("run", *that_day, "--force").out
 
 
+@pytest.mark.slow
 def test_an_output_replaces_only_a_result_of_its_own_kind(cli, data):
     [trades] = data.iterdir()
     Path("x.csv").write_text("y\n1\n2\n")
@@ -79,6 +80,7 @@ def test_a_folder_beside_imported_tickers_is_still_read(cli):
     assert run(DAY).summary["history_days"] == 1
 
 
+@pytest.mark.slow
 def test_what_a_corrected_day_outdates_is_marked_until_it_is_run_again(cli):
     data = write_days(Path("trades"), DAYS)
     old = run(DAYS[0], data).volatility
@@ -165,6 +167,7 @@ def test_a_ticker_that_names_a_windows_device(cli, monkeypatch):
     assert "1 rows" in cli("panel", "--tickers", "CON").out
 
 
+@pytest.mark.slow
 def test_limits_are_refused(cli, data):
     Path("blank.gz").write_bytes(gzip.compress(b"time,price\n" + b"\n" * 20_000_000, 1))
     series = ["filter", ROOT / "data_samples/simulated_series.csv", "--column", "y", "--offset", 1]

@@ -210,6 +210,7 @@ FILLS = [(f"16:35:15.{number:06d}", 51.5, 300, "Trade") for number in range(0, 3
         ("XMAD", date(2025, 12, 24), "13:54:50", [("14:00:15", 51.5, 9000, "Trade")]),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_a_closing_auction_is_found_in_fills_by_its_type_and_on_half_days(
     exchange, day, last, closing_rows
 ):

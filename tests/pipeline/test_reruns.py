@@ -77,6 +77,7 @@ def test_without_the_raw_files_each_stage_reruns_alone_to_the_same_bytes(cli, tm
         assert path.read_bytes() == original, name
 
 
+@pytest.mark.slow
 def test_a_second_run_rewrites_nothing_and_loads_no_numba(cli, tmp_path):
     data = write_days(tmp_path / "trades", WEEK)
     run(data)
@@ -137,6 +138,7 @@ def test_a_missing_or_stale_input_names_the_command_to_run(cli, data):
     "name", ["clean.parquet", "huber.parquet", "signature.parquet", "summary.json"]
 )
 @pytest.mark.parametrize("damage", ["cut", "bit", "empty"])
+@pytest.mark.quick_one_in(5)
 def test_a_damaged_file_is_never_read_and_is_built_again(cli, data, name, damage):
     path = run(data).folder / name
     whole = path.read_bytes()
@@ -157,6 +159,7 @@ def test_files_of_a_newer_format_are_refused_and_left_alone(data, monkeypatch):
     assert rewritten(before) == set()
 
 
+@pytest.mark.slow
 def test_the_order_of_runs_does_not_matter(tmp_path):
     days = [*previous_days(DAY, 6, DEFAULTS.market), DAY]
     data = write_days(tmp_path / "trades", days, trades=1000)

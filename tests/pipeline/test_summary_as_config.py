@@ -19,6 +19,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("config", "settings"), CASES.values(), ids=CASES)
+@pytest.mark.quick_one_in(3)
 def test_the_same_summary_comes_out(config, settings):
     rows = simulated(trades=400).rows.select(pl.col("time").cast(pl.Datetime("ns")), "price")
     venues = pl.Series(["N", "N", "P"] * len(rows))[: len(rows)]

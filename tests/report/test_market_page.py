@@ -51,6 +51,7 @@ def drawn(page, chart, name):
     return next(values for trace, values in traces if trace == name)
 
 
+@pytest.mark.slow
 def test_search_sort_choose_and_follow_a_link_with_text_that_stays_text(cli, browser):
     names = {"AAA": 20, "ABB": 60, HOSTILE: 40}
     pl.concat(
@@ -90,6 +91,7 @@ def test_search_sort_choose_and_follow_a_link_with_text_that_stays_text(cli, bro
     page.wait_for_selector("#ticker-name:has-text('ALERT')")
 
 
+@pytest.mark.slow
 def test_the_page_says_what_is_lacking_and_what_the_market_did(cli, browser):
     def changed(record):
         is_stale = (record["ticker"], record["day"]) == ("SIM003", "2024-12-20")
@@ -126,6 +128,7 @@ def test_the_page_says_what_is_lacking_and_what_the_market_did(cli, browser):
     assert page.text_content("#days code").endswith("/summary.json --data PATH")
 
 
+@pytest.mark.slow
 def test_a_days_command_runs_anywhere_and_leaves_its_warnings(cli, browser, monkeypatch):
     Path("trades").mkdir()
     Path("trades/other.csv.gz").write_bytes(gzip.compress(table().write_csv().encode())[:900])
@@ -157,6 +160,7 @@ def hover_on(page, chart, day):
     return page.text_content(f"#{chart} .hoverlayer")
 
 
+@pytest.mark.slow
 def test_the_hover_and_the_tables_show_one_number_for_every_day(cli, browser):
     def changed(record):
         if (record["ticker"], record["day"]) == ("SIM001", "2024-12-20"):
@@ -195,6 +199,7 @@ def tab_to(page, selector):
     pytest.fail(f"The keyboard does not reach {selector}.")
 
 
+@pytest.mark.slow
 def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser):
     write_panel("out", 14, 40)
     Path("out/SIM012/2024-11-12/report.html").write_text("<h1>The report</h1>")
@@ -226,6 +231,7 @@ def test_the_keyboard_leads_to_a_report_and_back_restores_the_view(cli, browser)
     assert page.evaluate("document.getElementById('days').parentElement.scrollTop") == 0
 
 
+@pytest.mark.slow
 def test_a_link_shows_its_ticker_or_says_so_with_the_labels_in_view_and_zoom_is_shared(
     cli, browser
 ):

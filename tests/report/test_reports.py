@@ -54,6 +54,7 @@ class Page(HTMLParser):
         self.text += text
 
 
+@pytest.mark.slow
 def test_a_days_report_and_its_exports_keep_text_as_text(cli):
     venue = pl.col("EX").replace({"K": HOSTILE, "N": "=1+1"})
     table().with_columns(venue).write_csv("trades.csv")
@@ -94,6 +95,7 @@ def test_a_days_report_compares_the_papers_choices_on_request(cli, data):
     assert "two opening rules" in page.text
 
 
+@pytest.mark.slow
 def test_a_range_reports_the_days_it_has_and_names_the_others(cli):
     span = ["--from", "2024-10-10", "--to", "2024-10-15", "--data", ROOT / "data_samples"]
     assert (
@@ -159,6 +161,7 @@ def test_a_report_has_its_contents_its_notes_apart_and_its_spreads_early(cli):
 
 
 @pytest.mark.parametrize("tickers", ["A", "A,B"])
+@pytest.mark.quick_one_in(2)
 def test_the_daily_volatility_leads_a_report_of_many_days(cli, tmp_path, tickers):
     data = write_days(tmp_path / "trades", [date(2024, 10, 15), DAY], ["A", "B"], trades=400)
     path = cli("report", "--tickers", tickers, "--data", data, *QUICK_FLAGS).out.split()[-1]

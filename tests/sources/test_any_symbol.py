@@ -55,6 +55,7 @@ def plain(seed=0, day=DAY, **more):
     return table(day, trades=300, seed=seed, layout="highfrequency", **more).select("DT", "PRICE")
 
 
+@pytest.mark.slow
 def test_every_command_takes_every_symbol_and_names_what_is_none(cli):
     symbols = [*ODD, "../up"]
     parts = (plain(seed).with_columns(symbol=pl.lit(name)) for seed, name in enumerate(symbols))
@@ -129,6 +130,7 @@ def test_a_ticker_may_stand_in_any_folder_of_the_path(pattern):
     assert named.volatility == panel["volatility"][1]
 
 
+@pytest.mark.slow
 def test_leans_archives_are_their_tickers_days(cli):
     for seed, ticker in enumerate(("ibm", "spy")):
         Path("tick", ticker).mkdir(parents=True)

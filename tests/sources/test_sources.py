@@ -28,6 +28,7 @@ def market(layout, day=DAY):
 
 @pytest.mark.parametrize("layout", ["wrds", "daily-taq", "polygon"])
 @pytest.mark.parametrize("imported", [False, True])
+@pytest.mark.quick_one_in(3)
 def test_awkward_tickers(cli, layout, imported):
     data = "market_2024-10-16.csv"
     market(layout).write_csv(data)
@@ -81,6 +82,7 @@ def test_a_file_without_tickers_serves_only_the_ticker_in_its_name(tmp_path):
         ("EX", "D,D"), ("EX", '"D'), ("TR_SCOND", "regular"),
     ],
 )  # fmt: skip
+@pytest.mark.quick_one_in(5)
 def test_an_unreadable_row_is_named_or_counted(column, value, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 5000)
     frame = TRADES.cast(pl.String)
@@ -171,6 +173,7 @@ def test_a_file_of_many_days_is_read_once(monkeypatch):
         assert (day.summary["history_days"], len(scans)) == (2, count)
 
 
+@pytest.mark.slow
 def test_import_keeps_every_row_and_gives_the_same_results(cli, monkeypatch):
     frame = pl.concat(market("wrds", day) for day in WEEK).sort("DATE", "TR_SEQNUM")
     frame.write_csv("market.csv")

@@ -54,6 +54,7 @@ def test_damaged_trades(sample):
     assert "error" in outcomes
 
 
+@pytest.mark.slow
 def test_damaged_series(capsys):
     flags = ["--column", "y", "--half-life", "60", "--time", "time", "--by", "group"]
     for seed in range(2 * ROUNDS):

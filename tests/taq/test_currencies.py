@@ -93,6 +93,7 @@ def test_a_day_runs_from_five_in_new_york_and_has_the_true_volatility_and_spread
 
 
 @pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.quick_one_in(3)
 def test_every_source_gives_the_same_days_under_any_name_of_the_pair(name):
     settings = write(QUOTES, name)
     for day, ticker in zip(DAYS * 2, (None, "EURUSD", "eur/usd", "C:EUR-USD"), strict=True):

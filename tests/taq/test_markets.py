@@ -73,6 +73,7 @@ def day_with(exchange, prints):
         ("XHKG", "09:20:40", "16:08:31"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_auctions_without_a_code_are_the_open_and_the_close(exchange, opens, closes):
     frame = day_with(exchange, [(opens, 49.0, 40_000), (closes, 51.0, 90_000)])
     changes = {"market.exchange": exchange}

@@ -199,6 +199,7 @@ def test_a_sound_file_of_another_format_is_named_once_for_a_folder(cli, start, w
     assert error.count(what) == 1 and "49 more" in error and "damaged" not in error
 
 
+@pytest.mark.slow
 def test_a_stray_cell_and_a_bomb_are_refused_before_they_are_read(cli):
     with xlsxwriter.Workbook("stray.xlsx") as book:
         sheet = book.add_worksheet()

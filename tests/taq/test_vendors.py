@@ -39,6 +39,7 @@ def run(data, day=DAY, ticker="SIM", config=None, **changes):
 
 
 @pytest.mark.parametrize("layout", VENDORS)
+@pytest.mark.quick_one_in(3)
 def test_each_vendor_gives_the_trades_in_currency(layout):
     paths = [
         write_simulated(
@@ -211,6 +212,7 @@ def renamed(time, **options):
         *("unnamed index", "parquet index", "two header rows", "codes", "names alike"),
     ],
 )
+@pytest.mark.quick_one_in(5)
 def test_one_retry_with_the_suggested_command(cli, content):
     Path("trades.csv").write_bytes(content)
     error = cli(

@@ -5,10 +5,11 @@ import statistics
 
 import numpy as np
 import pytest
-from bar_market import walk
 
 from hfvol.volatility.daily.bars import Bars, BarVariation, cuts_a_bar
 from hfvol.volatility.move_statistic import critical_value
+
+from bar_market import walk
 
 SECOND = 10**9
 
@@ -78,6 +79,7 @@ def test_each_bar_is_as_the_slow_twin_has_it(prints, seed):
 
 
 @pytest.mark.parametrize(("count", "prints"), [(78, 1), (78, 400), (390, 1), (390, 100)])
+@pytest.mark.quick_one_in(3)
 def test_brownian_days_are_nearly_unbiased_covered_and_without_jumps(count, prints):
     days = [BarVariation(bars(walk(count, prints, seed), 23_400 // count)) for seed in range(200)]
     totals, errors = np.array([(day.total, day.error) for day in days]).T

@@ -72,6 +72,7 @@ def test_a_run_of_wild_prints_counts_for_nothing(trades, length, place):
 
 
 @pytest.mark.parametrize("jump", [0, 0.03])
+@pytest.mark.quick_one_in(2)
 def test_the_standard_error_is_the_spread_of_the_estimates(jump):
     errors = []
     for seed in range(150):
@@ -82,6 +83,7 @@ def test_the_standard_error_is_the_spread_of_the_estimates(jump):
     assert 0.8 < np.std(errors) < 1.15
 
 
+@pytest.mark.slow
 def test_the_interval_holds_at_a_fixed_lag_on_a_thin_day():
     days = [run(*brownian_day(3000, seed, noise=0), **{"headline.lag": 1}) for seed in range(12)]
     errors = np.array([day.volatility - 30 for day in days])
@@ -115,6 +117,7 @@ def median_spot(day, seconds, start, stop):
 
 
 @pytest.mark.parametrize("trades", [4000, 60_000])
+@pytest.mark.quick_one_in(2)
 def test_moves_neither_rescale_the_spot_path_nor_enter_it_at_auctions_and_halts(trades):
     seconds, log_prices = brownian_day(trades)
     trading = (seconds < NOON) | (seconds > NOON + 600)
@@ -188,6 +191,7 @@ def test_the_interval_allows_for_impact_that_outlasts_the_lags():
 
 
 @pytest.mark.parametrize(("noise", "lag"), [(0, 1), (4e-4, 5)])
+@pytest.mark.quick_one_in(2)
 def test_the_spot_lag_is_a_second_only_where_that_is_free_of_noise(noise, lag):
     trades, own = (
         frame_of(*brownian_day(200_000, volatility=0.6, noise=noise)),

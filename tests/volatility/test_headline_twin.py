@@ -42,6 +42,7 @@ def compare(day, has_auctions):
 
 
 @pytest.mark.parametrize("name", DAYS)
+@pytest.mark.quick_one_in(3)
 def test_simulated_days(name):
     compare(hfvol.measure(table(**{"trades": 4000} | DAYS[name]), only="jumps"), has_auctions=True)
 

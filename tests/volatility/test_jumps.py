@@ -34,6 +34,7 @@ def test_each_kind_of_jump_is_listed_once_and_leaves_the_continuous_path():
     assert day.spot["volatility"].max() > 2 * day.spot["continuous_volatility"].max()
 
 
+@pytest.mark.slow
 def test_the_screen_and_the_report_show_jumps(cli):
     table(**HARD).write_csv("trades.csv")
     call = ["run", "--day", DAY, "--ticker", "SIM", "--data", "trades.csv", *QUICK_FLAGS]
@@ -44,6 +45,7 @@ def test_the_screen_and_the_report_show_jumps(cli):
     assert json.loads(cli(*call, "--json").out)["classical"]["trades"]["bns_z"] > 2
 
 
+@pytest.mark.slow
 def test_few_false_alarms_and_more_power_than_the_five_minute_test():
     rates = run_jump_study(40, 7, ["thin"], DEFAULTS, len)
     assert rates["found"][0] <= 5
@@ -75,6 +77,7 @@ def test_the_overnight_return_is_from_the_previous_trading_day(price, split):
 
 
 @pytest.mark.parametrize("ticker", ["AIG", "IBM"])
+@pytest.mark.quick_one_in(2)
 def test_jumps_planted_in_real_days(real_data, ticker):
     day, settings = date(2013, 10, 7), QUICK | {"history.days": 0}
     trades = hfvol.run(day, ticker, data=real_data / "lean", settings=settings).table("clean")

@@ -292,11 +292,13 @@ def covers(truth):
     return low < truth.volatility < high
 
 
+@pytest.mark.slow
 def test_the_interval_holds_where_a_trend_is_too_weak_for_longer_lags():
     days = [simulated(trades=60_000, slow_share=0.18, seed=seed) for seed in range(20)]
     assert sum(map(covers, days)) >= 16
 
 
+@pytest.mark.slow
 def test_the_interval_holds_on_days_with_news():
     days = [simulated(trades=20_000, news=1, volatility=20, seed=seed) for seed in range(40)]
     assert sum(map(covers, days)) >= 33

@@ -44,6 +44,7 @@ def in_standard_errors(changed, before):
     return abs(np.log(after.variance / before.variance)) / before.relative_error
 
 
+@pytest.mark.slow
 def test_neither_one_stamp_nor_a_shifted_clock_moves_a_headline(days):
     rng = np.random.default_rng(0)
     for tape, before in days:

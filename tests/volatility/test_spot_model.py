@@ -73,6 +73,7 @@ def error_of(shape, truth):
 
 
 @pytest.mark.parametrize("pattern", [np.ones_like, planted], ids=["plain", "its own"])
+@pytest.mark.quick_one_in(2)
 def test_more_history_never_hurts_the_shape_and_finds_a_pattern_that_is_there(pattern):
     errors = []
     for count in (0, 1, 2, 5, 10, 40):

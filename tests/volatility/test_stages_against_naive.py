@@ -45,6 +45,7 @@ def filter_prices(tape, settings=DEFAULTS):
         (3, 0.9, 0.5, 5, "trades"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_price_filters(seed, price, spacing, half_life, rule):
     tape = rough_tape(seed, price, spacing=spacing)
     settings = load_settings(None, {"scale.half_life": half_life, "scale.opening_rule": rule})

@@ -19,6 +19,7 @@ def test_the_p_value_is_students_for_a_variance_from_so_many_squares():
 
 @pytest.mark.parametrize(("days", "sampling"), [(0, 0.05), (1, 0.3), (10, 0.05), (10, 1.0)])
 @pytest.mark.parametrize("has_lead_in", [True, False])
+@pytest.mark.quick_one_in(3)
 def test_the_stated_spread_is_that_of_the_errors(days, sampling, has_lead_in):
     rng, errors, spreads = np.random.default_rng(days), [], []
 
