@@ -134,7 +134,8 @@ def days_to_fit(series: Series, horizon: int, window: int) -> int:
 class Regression:
     def __init__(self, model: Model, series: Series, horizon: int, window: int) -> None:
         self._model, self._series, self._horizon, self._window = model, series, horizon, window
-        regressors, scaled = model.regressors(series), np.log if model.in_logs else np.asarray
+        regressors = model.regressors(series)
+        scaled: Callable[[Floats], Floats] = np.log if model.in_logs else np.asarray
         self.terms = ["constant", *regressors, *series.regressors]
         self._x = np.column_stack(
             (

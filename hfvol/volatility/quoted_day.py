@@ -149,7 +149,7 @@ class QuotedDay:
         """Midpoints know nothing of the auctions' moves, so the headline goes without them here."""
         if not (of_midpoints := self._of_midpoints):
             return [Remark("few_midpoints", "The midpoints change too seldom for a volatility.")]
-        of_auctions = (price.returns[price.breaks & ~price.halts] ** 2).sum()
+        of_auctions = float((price.returns[price.breaks & ~price.halts] ** 2).sum())
         rate = max(headline.variance - of_auctions, headline.variance / 10) / headline.seconds
         error = headline.relative_error * headline.rate / rate + of_midpoints.relative_error
         if abs(math.log(of_midpoints.rate / rate)) < 1.96 * error:

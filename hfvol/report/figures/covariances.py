@@ -91,7 +91,7 @@ def _by_lag(result: Covariance, figure: Figure) -> None:
     axes, count = figure.subplots(), len(result.tickers)
     axes.plot(*result.by_lag, color=BLUE, marker="o", markersize=4, label="at one lag for all")
     if count > 1:
-        mean = (result.correlation.sum() - count) / (count * (count - 1))
+        mean = (float(result.correlation.sum()) - count) / (count * (count - 1))
         axes.axhline(mean, color=GREY, linestyle="--", label="in the matrix")
     axes.set(xlabel="short lag (seconds)", ylabel="mean correlation")
     style.log_axis(axes, "x")

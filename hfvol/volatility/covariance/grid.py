@@ -34,7 +34,7 @@ def on_grid(price: RobustPrice, day_seconds: float) -> GridPath:
     return GridPath(
         (price.log_prices[latest] - price.log_prices[0]).astype(np.float32),
         # An instant falls in a long gap more often than in a short one.
-        float((trading**2).sum() / 2 / max(trading.sum(), 1e-9)),
+        float((trading**2).sum() / 2 / max(float(trading.sum()), 1e-9)),
         (int(places[0]), int(places[-1])),
         tuple((int(places[step]), int(places[step + 1])) for step in halts),
         price.bar_seconds,

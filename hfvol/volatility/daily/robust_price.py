@@ -74,7 +74,7 @@ class RobustPrice:
     def halts(self) -> Booleans:
         """Which returns span a silence that is far too long for this day's trading, or a break."""
         gaps = np.diff(self.seconds)
-        halts = gaps > max(SHORTEST_HALT, HALT_IN_MEAN_GAPS * gaps.mean())
+        halts = gaps > max(SHORTEST_HALT, HALT_IN_MEAN_GAPS * float(gaps.mean()))
         if self.lunch_break:  # the step that starts at the break may have trades from both sides
             after, step = np.searchsorted(self.seconds, self.lunch_break), 1 / STEPS_PER_SECOND
             halts[max(after - 1, 0) : np.searchsorted(self.seconds, self.lunch_break + step)] = True

@@ -140,7 +140,7 @@ class Variation:
         of_moves = 0.0
         for move in filter(self._is_gradual, self.moves):
             missed, added = self.missed(move), self.added.get(move, 0.0)
-            share, peak = missed and added / missed, instant[move.returns].sum()
+            share, peak = missed and added / missed, float(instant[move.returns].sum())
             diffusive[move.returns] = (1 - share) * instant[move.returns]
             instant[move.returns] = 0
             # A size includes some of the diffusion in and after the move, or of an overshoot.
