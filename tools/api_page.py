@@ -20,9 +20,13 @@ FIRST = (
     "prices",
     "covariance",
     "Covariance",
+    "intraday",
     "events",
+    "event_summary",
     "forecast",
     "Forecast",
+    "portfolio",
+    "Portfolio",
     "Live",
     "Update",
 )
