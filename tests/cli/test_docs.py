@@ -100,3 +100,19 @@ def test_help_loads_no_numerical_library():
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "typer" in imported
     assert not re.search("numpy|polars|numba", imported)
+
+
+@pytest.mark.slow
+def test_the_readme_shows_what_the_demo_prints(cli):
+    [sample] = re.findall(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    assert cli("run", "--day", "2024-10-16", "--ticker", "NVDA").out.startswith(sample)
+
+
+def test_every_link_to_a_section_finds_it():
+    for page in PAGES:
+        for link, section in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text("utf-8")):
+            text = (page.parent / link if link else page).read_text("utf-8")
+            headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+            assert section in [re.sub(r"[^\w-]", "", own.replace(" ", "-")) for own in headings], (
+                page
+            )
