@@ -9,6 +9,7 @@ THE_DAY = "YYYY-MM-DD"  # in advice; the command line puts in the day that was a
 _RETRY = "Try again with "
 _IN_PYTHON = {
     r"--set '?([\w.]+)=([^\s']*[^\s'.,])'?": r'settings={"\1": "\2"}',
+    r'"} settings={"': '", "',  # several settings go into one argument
     r"--config (\w+)": r'config="\1"',
     r"--(data|quotes|out|tickers|measure)\b( (?=PATH))?": r"\1=",
     r"--from and --to": "the first and last day",

@@ -140,6 +140,17 @@ def test_a_cure_in_a_python_warning_is_spelled_in_python():
     assert 'settings={"columns.zone": "America/Chicago"}.' in text and 'config="fx"' in text
 
 
+def test_a_cure_of_several_settings_can_be_pasted_into_python(tmp_path):
+    saturday = TRADES.with_columns(TIME.dt.offset_by("3d"))
+    rows = pl.concat([TRADES, saturday]).with_columns(TIME.dt.epoch("ms"), symbol=pl.lit("SIM"))
+    rows.write_csv(tmp_path / "rows.csv")
+    market = {"config": "fx", "settings": {"input.price": "trades"}}
+    with pytest.warns(hfvol.HfvolWarning) as caught:
+        hfvol.panel(data=tmp_path / "rows.csv", out=None, only="headline", **market)
+    [text] = [str(own.message) for own in caught if "market is closed" in str(own.message)]
+    assert text.endswith('settings={"columns.zone": "ZONE", "columns.epoch": "local"}.')
+
+
 ZONED = TIMES.dt.replace_time_zone("America/New_York").dt.convert_time_zone("Asia/Tokyo")
 IN_ARROW = pd.Series(pd.arrays.ArrowExtensionArray(ZONED.to_arrow()))
 LEVELS = pd.MultiIndex.from_arrays([["SIM"] * COUNT, ZONED.to_pandas()], names=["ticker", "time"])
