@@ -93,7 +93,8 @@ def _last_day_warnings(
 ) -> list[str]:
     """A forecast leans most on its last `day`. `expected` is the last that it should have had."""
     remarks = (remark for visit in account.visits.get(day, {}).values() for remark in visit.remarks)
-    warnings = [f"The last day, {day}, has a warning: {remark.text}" for remark in remarks]
+    texts = " ".join(sorted(remark.text for remark in remarks))
+    warnings = [f"The last day, {day}, has a warning: {texts}"] if texts else []
     if failed and (latest := max(failed)) > day:
         warnings.append(f"{latest} failed, so the days end on {day}. {failed[latest]}")
     elif (previous_days(expected + timedelta(1), 1, market) or [day])[0] > day:
