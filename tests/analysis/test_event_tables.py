@@ -80,6 +80,9 @@ def test_each_event_is_read_in_its_own_zone():
     [
         ([NOON, at(13)], ""),
         ([MIDNIGHT, NOON], ""),
+        (["2024-10-16 12:00 EDT", "2024-12-16 12:00 EST"], ""),
+        (["2024-10-16 12:00 EDT", "2024-10-16 11:00 est"], "'2024-10-16 11:00 est' is taken as"),
+        ({"date": ["2024-10-16"], "time": ["11:00 AM EST"]}, "an hour from New York's"),
         ([MIDNIGHT, at(24)], "Every event is at midnight"),
         (np.array([NOON], "M8[s]"), "first event is at 2024-10-16 08:00:00"),
         ({"time": [NOON], "firm": ["b"]}, "column firm has tickers"),

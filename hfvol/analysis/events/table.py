@@ -17,6 +17,7 @@ from hfvol.analysis.events.times import (
     TIME_HEADINGS,
     column_headed,
     event_times,
+    season_warnings,
 )
 from hfvol.errors import UsageError
 from hfvol.runtime.arrays import Booleans, Integers
@@ -51,7 +52,7 @@ def read_events(given: Any, settings: Settings) -> Events:
     on_market_clock = pl.DataFrame({"time": pl.Series(times).cast(pl.Datetime("ns"))})
     are_times = table is None and not (are_nights.any() or any(problems))
     columns = on_market_clock if are_times else file.with_any_numbers()
-    warnings = file.warnings()
+    warnings = file.warnings() + season_warnings(file.frame, on_market_clock["time"])
     if len(times) > 1 and not ((times % DAY).any() or are_nights.any()):
         warnings.append("Every event is at midnight. If those are only days, add the times of day.")
     if table is None and _are_numpy_datetimes(given):

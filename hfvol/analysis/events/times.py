@@ -80,6 +80,21 @@ def event_times(file: SeriesFile, settings: Settings) -> tuple[Integers, Boolean
     return times.fill_null(times.min()).to_numpy(), clocks.is_not_null().to_numpy(), problems
 
 
+def season_warnings(table: pl.DataFrame, times: pl.Series) -> list[str]:
+    """People write EST for New York's time all year, but in summer it is an hour from that."""
+    in_new_york = times.dt.replace_time_zone(
+        "America/New_York", ambiguous="null", non_existent="null"
+    ).dt.strftime("%Z")
+    for cells in table.select(pl.col(pl.String)):
+        written = cells.str.extract(r"(?i):\d\d.*(E[SD]T)\s*$").str.to_uppercase()
+        if len(off := cells.filter(written != in_new_york)):
+            return [
+                f"{off[0][:100]!r} is taken as written, which is an hour from New York's time on "
+                "that day. For New York's, leave the zone out and head the column time_et."
+            ]
+    return []
+
+
 def _nights(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The time of day that stands for each cell's night, or null; and the cells with it."""
     text, before, after = pl.first(), _night_pattern(_BEFORE_OPEN), _night_pattern(_AFTER_CLOSE)
