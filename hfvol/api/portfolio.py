@@ -83,7 +83,9 @@ def save_portfolio(
     if weights is not None and not (isinstance(weights, str) and weights == "equal"):
         if tickers:
             raise UsageError("The weights name the tickers, so leave out --tickers.")
-        tickers = list(weights := read_holdings(weights, job.settings))
+        weights, warnings = read_holdings(weights, job.settings)
+        tickers = list(weights)
+        job.account.other_warnings += warnings
     if job.data is None:
         is_there = DEFAULT_DATA.is_dir()
         job.data = data_location(None, job.settings) or (str(DEFAULT_DATA) if is_there else None)

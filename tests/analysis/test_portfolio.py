@@ -205,11 +205,15 @@ def test_weights_in_any_form_are_the_same_or_refused():
     columns = {"ticker": ["B", "A"], "weight": [0.75, -0.25]}
     forms = (columns, pl.DataFrame(columns), pd.Series({"B": 0.75, "A": -0.25}))
     for form in ("lots.csv", Path("percent.csv"), *forms):
-        assert hfvol.portfolio(form).table.equals(expected)
+        result = hfvol.portfolio(form)
+        assert result.table.equals(expected)
+        assert ("several rows for B," in " ".join(result.warnings)) == (str(form) == "lots.csv")
+    assert hfvol.portfolio(columns | {"side": ["long", "short"]}).table.equals(expected)
     for form, message in (
         ({"ticker": ["A"], "shares": [100]}, "not a number of shares"),
         ({"ticker": ["A", None], "weight": [1, 1]}, "no ticker"),
         ({"ticker": ["A", "B"], "weight": [1, None]}, "weight of B must be a number"),
+        (columns | {"side": ["Short", "short"]}, "column side says that the position is short"),
         ({"A": 0}, "holds nothing"),
         ("equl", "no file equl"),
     ):
