@@ -83,7 +83,10 @@ def summary_title(study: "Study") -> str:
 
 
 def summary_in_basis_points(summary: pl.DataFrame) -> pl.DataFrame:
-    return summary.with_columns(pl.col("mean", "se") * 1e4)
+    """The groups' labels are text, so that a year gets no comma and no two are rounded alike."""
+    groups = summary.columns[: summary.columns.index("events")]
+    labels = (pl.col(name).cast(pl.String) for name in groups if summary[name].dtype.is_numeric())
+    return summary.with_columns(pl.col("mean", "se") * 1e4, *labels)
 
 
 def _length(seconds: int) -> str:

@@ -7,6 +7,8 @@ import polars as pl
 import pytest
 
 import hfvol
+from hfvol.report.exhibits import Exhibit
+from hfvol.report.wording import summary_in_basis_points
 
 from walks import Walk, at
 
@@ -52,6 +54,13 @@ def test_stocks_that_share_events_are_not_taken_for_independent():
 def test_a_column_that_cannot_serve_is_refused(options):
     with pytest.raises(hfvol.HfvolError, match=r"no column size|must be numbers"):
         hfvol.event_summary(moves_of(np.random.default_rng(0), 3), **options)
+
+
+@pytest.mark.parametrize("labels", [[2018, 2019], [0.1251, 0.1252], [10.5, 12345.0]])
+def test_a_groups_label_is_shown_as_it_is(labels):
+    moves = moves_of(np.random.default_rng(0), 2, tickers=1).with_columns(year=pl.Series(labels))
+    shown = summary_in_basis_points(hfvol.event_summary(moves, "year"))
+    assert [row[0] for row in Exhibit("", "", "", shown).rows] == list(map(str, labels))
 
 
 @pytest.mark.slow
