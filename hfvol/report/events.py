@@ -103,10 +103,10 @@ def _in_event_time(axes: Axes, paths: EventPaths, label: str) -> None:
 
 def _mean_path(paths: EventPaths, figure: Figure) -> None:
     axes, minutes = figure.subplots(), paths.seconds / 60
-    mean, error = (1e4 * values for values in paths.mean_path())
+    mean, reach = (1e4 * values for values in paths.mean_path())
     singles = 1e4 * np.array([path.log_returns for path in paths.kept])
     axes.plot(minutes, singles.T, color=GREY, linewidth=0.4, alpha=0.5, label="one window")
-    low, high = mean - 1.96 * error, mean + 1.96 * error
+    low, high = mean - reach, mean + reach
     axes.fill_between(
         minutes, low, high, color=BLUE, alpha=0.3, linewidth=0, zorder=3, label="95% band"
     )

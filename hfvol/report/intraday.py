@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from scipy.special import stdtrit
 
 from hfvol.analysis.intraday import SPREADS
 from hfvol.pipeline.running.job import Job
@@ -17,45 +18,24 @@ from hfvol.report.figures.style import BLUE, ORANGE, Picture
 from hfvol.report.page import Page, write_page
 from hfvol.report.wording import subject_of
 from hfvol.runtime.arrays import Floats
-from hfvol.settings import values_of
+from hfvol.settings import Market, values_of
 from hfvol.taq.calendar import Session, evening_before, session_of
 from hfvol.volatility.sampling import grid_of
 
 _MOST_ROWS = 100
+_MEASURES = ["volatility", "volume", *SPREADS]
 
 
 def intraday_report(job: Job, table: Path, seconds: int, folder: Path) -> Path:
-    market, measures = job.settings.market, ["volatility", "volume", *SPREADS]
-    day = (
-        pl.col("start").dt.replace_time_zone(None) + pl.duration(nanoseconds=evening_before(market))
-    ).dt.date()
-    rows = pl.scan_parquet(table, glob=False).with_columns(day=day)
-    rows = rows.with_columns(place=pl.int_range(pl.len()).over("ticker", "day"))
-    days = (
-        rows.group_by("day", "place")
-        .agg(pl.col(measures).mean(), pl.col("start").first())
-        .sort("day", "place")
-        .collect()
-    )
-    # One day's tickers move together, so the band takes the days for its sample.
+    market = job.settings.market
+    days, pattern = mean_pattern(pl.scan_parquet(table, glob=False), market)
     is_one_day = days["day"].n_unique() == 1
-    values = pl.col(measures)
-    pattern = (
-        (rows.collect() if is_one_day else days)
-        .group_by("place")
-        .agg(
-            pl.col("start").first(),
-            values.mean(),
-            (values.std() / values.count().sqrt()).name.suffix("_se"),
-        )
-        .sort("place")
-    )
     session = max(
         (session_of(own, market) for own in days["day"].unique()), key=lambda own: own.seconds
     )
     edges = grid_of(session.seconds, seconds) / 1e9
     shown = pattern.select(
-        pl.col("start").dt.to_string("%T"), *(name for name in measures if pattern[name].count())
+        pl.col("start").dt.to_string("%T"), *(name for name in _MEASURES if pattern[name].count())
     )
     peak, trough = (shown.drop_nulls("volatility").sort("volatility").row(end) for end in (-1, 0))
     caption = f"Means, with 95% bands over the {'tickers' if is_one_day else 'days'}."
@@ -78,7 +58,7 @@ def intraday_report(job: Job, table: Path, seconds: int, folder: Path) -> Path:
             Picture(
                 "by_day",
                 "Each day",
-                "The volatility, as a mean over the tickers.",
+                "The volatility, as a mean over the tickers. White is without data.",
                 partial(_heat_map, days, edges, session),
                 4.5,
             ),
@@ -90,6 +70,32 @@ def intraday_report(job: Job, table: Path, seconds: int, folder: Path) -> Path:
     return write_page(page, folder)
 
 
+def mean_pattern(rows: pl.LazyFrame, market: Market) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The means by day and by `place` in the day; and those by place alone, with 95% margins."""
+    to_own_day = pl.duration(nanoseconds=evening_before(market))
+    rows = rows.with_columns(
+        day=(pl.col("start").dt.replace_time_zone(None) + to_own_day).dt.date()
+    )
+    # Before the data starts and after it ends, the day's rate only stands in.
+    has_data = (pl.col("trades") > 0) | pl.col("volatility_se").is_not_null()
+    values, start = pl.col(_MEASURES), pl.col("start").first()
+    rows = rows.with_columns(
+        pl.when(has_data).then(values), place=pl.int_range(pl.len()).over("ticker", "day")
+    )
+    days = rows.group_by("day", "place").agg(values.mean(), start).sort("day", "place").collect()
+    # One day's tickers move together, so the band takes the days for its sample.
+    sample = rows.collect() if days["day"].n_unique() == 1 else days
+    errors = (values.std() / values.count().sqrt()).name.suffix("_se")
+    pattern = sample.group_by("place").agg(
+        start, values.mean(), errors, values.count().name.suffix("_count")
+    )
+    margins = {
+        f"{name}_margin": pattern[f"{name}_se"] * stdtrit(pattern[f"{name}_count"] - 1.0, 0.975)
+        for name in _MEASURES
+    }
+    return days, pattern.with_columns(**margins).sort("place")
+
+
 def _pattern(pattern: pl.DataFrame, edges: Floats, session: Session, figure: Figure) -> None:
     groups = {style.VOLATILITY: ["volatility"], "volume": ["volume"], "spread (bp)": list(SPREADS)}
     groups = {label: names for label, names in groups.items() if pattern[names[0]].count()}
@@ -98,10 +104,8 @@ def _pattern(pattern: pl.DataFrame, edges: Floats, session: Session, figure: Fig
         for name, colour in zip(
             (name for name in names if pattern[name].count()), (BLUE, ORANGE), strict=False
         ):
-            mean, reach = (
-                pattern[name].to_numpy(),
-                1.96 * pattern[f"{name}_se"].fill_null(0).to_numpy(),
-            )
+            mean = pattern[name].to_numpy()
+            reach = np.nan_to_num(pattern[f"{name}_margin"].to_numpy())
             axes.stairs(
                 mean + reach, edges, baseline=mean - reach, fill=True, color=colour, alpha=0.25
             )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import ttest_1samp
 
 import hfvol
 from hfvol.analysis.events.paths import MOST_UNUSUAL, EventPaths
@@ -403,3 +404,11 @@ def test_few_random_real_windows_look_like_news(real_data):
     rows = hfvol.events(times, data=real_data / "sp500_2007")
     assert rows["p_value"].null_count() < 0.01 * len(rows)
     assert 0.02 < (rows["p_value"] < 0.05).mean() < 0.07 and (rows["p_value"] < 0.01).mean() < 0.02
+
+
+def test_the_mean_paths_band_is_students_for_few_events():
+    paths, events = EventPaths(600, 1200), read_events([at(12), at(13), at(14)], DEFAULTS)
+    rows = study_events(job_for(Walk(0).trades()), events, [], (600, 1200), None, paths).table
+    mean, margin = (values[-1] for values in paths.mean_path())
+    expected = tuple(ttest_1samp(rows["log_return"].to_numpy(), 0).confidence_interval())
+    assert (mean - margin, mean + margin) == pytest.approx(expected)

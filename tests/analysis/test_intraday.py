@@ -5,13 +5,15 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import ttest_1samp
 
 import hfvol
+from hfvol.report.intraday import mean_pattern
 from hfvol.volatility.daily.precision import Lags
 from hfvol.volatility.intervals import Accrual, _terms, split_variance
 
 from bar_market import bars_of, walk
-from support import DAY, YEAR, frame_of, quoted_tables, table
+from support import DAY, DEFAULTS, YEAR, frame_of, quoted_tables, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
 SECOND = 10**9
@@ -150,3 +152,20 @@ def test_spys_half_hours_show_the_leverage_effect(real_data):
     assert rows.select(
         pl.corr(pl.col("log_return") / pl.col("variance").sqrt(), across)
     ).item() == pytest.approx(-0.24, abs=0.06)
+
+
+def test_the_reports_pattern_has_only_measured_intervals_and_a_band_for_few_days():
+    whole = [intraday(brownian(seed)) for seed in range(3)]
+    late = intraday(brownian(3, first=3700))
+    days = [
+        rows.with_columns(pl.col("start").dt.offset_by(f"{number}d"))
+        for number, rows in enumerate([*whole, late])
+    ]
+    by_day, pattern = mean_pattern(pl.concat(days).lazy(), DEFAULTS.market)
+    assert by_day["volatility"].is_null().arg_true().to_list() == [39, 40]
+    for place, sample in ((0, whole), (5, [*whole, late])):
+        for name in ("volatility", "volume"):
+            values = [rows[name][place] for rows in sample]
+            mean, margin = pattern[name][place], pattern[f"{name}_margin"][place]
+            expected = tuple(ttest_1samp(values, 0).confidence_interval())
+            assert (mean - margin, mean + margin) == pytest.approx(expected)

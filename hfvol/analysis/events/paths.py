@@ -94,9 +94,12 @@ class EventPaths:
             del self.unusual[np.argmin([kept.size for kept in self.unusual])]
 
     def mean_path(self) -> tuple[Floats, Floats]:
-        """And its standard error, clustered by event time. That is NaN for a single event."""
+        """And its 95% margin, clustered by event time. That is NaN for a single event."""
+        from scipy.special import stdtrit
+
         sums, counts = map(np.array, zip(*self._by_event.values(), strict=True))
-        return clustered_mean(sums, counts)
+        mean, error = clustered_mean(sums, counts)
+        return mean, error * stdtrit(len(counts) - 1, 0.975)
 
     @property
     def bin_edges(self) -> Floats:
