@@ -16,7 +16,7 @@ from hfvol.errors import HfvolError, UsageError
 from hfvol.settings import Settings
 from hfvol.sources.source import some_of
 from hfvol.tables.series import SeriesFile
-from hfvol.tables.values.cells import as_text
+from hfvol.tables.values.cells import SKIP_HINT, as_text
 from hfvol.taq.tickers import identity, normalise_ticker
 
 _WEIGHT_HEADINGS = ("weight", "weights", "amount", "marketvalue", "value", "exposure", "notional")
@@ -27,7 +27,11 @@ def read_holdings(given: Any, settings: Settings) -> tuple[dict[str, float], lis
     """The weights by ticker, and a warning if those of a ticker's several rows were added up."""
     is_series = hasattr(given, "iloc") and given.ndim == 1  # of pandas, indexed by the tickers
     is_mapping = isinstance(given, Mapping) and not any(map(np.ndim, given.values()))
-    pairs = given.items() if is_series or is_mapping else _rows_of(given, settings)
+    try:
+        pairs = given.items() if is_series or is_mapping else _rows_of(given, settings)
+    except HfvolError as error:
+        error.args = (str(error).replace(SKIP_HINT, "Mend it, since no holding is skipped."),)
+        raise
     names, lots = dict[str, str](), dict[str, list[float]]()
     for ticker, weight in pairs:
         name = names.setdefault(identity(own := normalise_ticker(str(ticker))), own)

@@ -214,6 +214,7 @@ def test_weights_in_any_form_are_the_same_or_refused():
         ({"ticker": ["A", None], "weight": [1, 1]}, "no ticker"),
         ({"ticker": ["A", "B"], "weight": [1, None]}, "weight of B must be a number"),
         (columns | {"side": ["Short", "short"]}, "column side says that the position is short"),
+        (columns | {"weight": ["1", "(2)"]}, "cannot be read. Mend it, since no holding"),
         ({"A": 0}, "holds nothing"),
         ("equl", "no file equl"),
     ):
