@@ -28,9 +28,10 @@ _DATES = re.compile(
 # What a file holds, where it is from, or which part it is. Some are tickers too, but seldom.
 _NO_TICKER = re.compile(
     r"(agg)?trades?|quotes?|ticks?|prices?|bars?|ohlcv?|candle(stick)?s?|klines?|aggs?|intraday|"
-    r"history|historical|data|raw|clean(ed)?|sample|simulated|plain|local|utc|gmt|taq|daily|"
-    r"monthly|wrds|nyse|nasdaq|xnys|xnas|itch|glbx|mdp3|lean|polygon|databento|lobster|binance|"
-    r"dukascopy|jforex|metatrader|mt[45]|ninjatrader|tardis|alpaca|bloomberg|lseg|refinitiv|yahoo|"
+    r"last|history|historical|data|raw|clean(ed)?|sample|simulated|plain|local|utc|gmt|taq|"
+    r"daily|monthly|wrds|nyse|nasdaq|amex|bats|xnys|xnas|itch|glbx|mdp3|lean|polygon|"
+    r"databento|lobster|binance|alpaca|tradingview|coinbase|kraken|kibot|"
+    r"dukascopy|jforex|metatrader|mt[45]|ninjatrader|tardis|bloomberg|lseg|refinitiv|yahoo|"
     r"yf|yfinance|firstrate|histdata|truefx|oanda|ascii|dat|message|orderbook|n?bbo|"
     r"(un)?adjusted|fixed|corrected|final|full|copy|export|download|morning|afternoon|"
     r"(part|day|v)\d+|part|day|\d\d?(s|sec|m|min|minutes?|h|hour)|m(1|5|15|30)(20\d{2,4})?|t20\d+|"
@@ -41,6 +42,8 @@ _NO_TICKER = re.compile(
 _ANY_FILE = re.compile(
     r"all|test|file|rows?|mine|my|te?mp|in|input|out|table|book|one|two|new|old|."
 )
+# A symbol with its exchange or class is one, even where its root is such a word: LSEG.L, DEC.PA.
+_WITH_SUFFIX = re.compile(r"(?!NYSE|AMEX|X[A-Z]{3}\.|TAQ|WRDS)[A-Z0-9]{1,6}\.[A-Z]{1,2}(?![^-_ |])")
 _PARTITION = re.compile(r"(?i)(?:ticker|symbol|sym|sym_root|pair)=(.+)")  # as Arrow and Spark write
 # What belongs to the word before it: a share's class, a currency, or a kind of contract.
 _TAIL = re.compile(rf"(?i)[a-z]|{CURRENCIES}|USD[TC]|BUSD|BTC|ETH|PERP")
@@ -115,8 +118,10 @@ def _stems(member: Member) -> list[str]:
 
 def _symbols_in(stem: str) -> list[list[str]]:
     """The runs of words that are left, each as its parts: BRK-B is one part, and acme_ibm two."""
+    if whole := _WITH_SUFFIX.match(stem):
+        return [[whole[0]], *_symbols_in(stem[whole.end() :])]
     symbols: list[list[str]] = [[]]
-    for gap, word in re.findall(r"([-_. |]*)([^-_. |]+)", stem):
+    for gap, word in re.findall(r"([-_., |]*)([^-_., |]+)", stem):
         parts = symbols[-1]
         is_tail = bool(parts) and len(gap) == 1 and gap != "|" and _TAIL.fullmatch(word)
         is_a_count = re.fullmatch(r"\d{1,3}", word) or (

@@ -100,6 +100,8 @@ def test_every_command_takes_every_symbol_and_names_what_is_none(cli):
         ("BTC-USD.csv ETH-USD.csv", "BTC.USD ETH.USD"),
         ("BTC_USDT-trades-2024-10.zip ETH_USDT-trades-2024-10.zip", "BTC_USDT ETH_USDT"),
         ("EUR_USD_M1.txt usd-twd_ticks.txt", "EURUSD USDTWD"),
+        ("NASDAQ_AAPL,1.csv AMEX_SPY,5.csv IBM.Last.txt", "AAPL SPY IBM"),
+        ("LSEG.L.csv DEC.PA_1min.csv 200011.SZ.csv NYSE.GE.csv", "LSEG.L DEC.PA 200011.SZ GE"),
         ("IBM20241016.csv mydata-SPY(1).csv", "IBM SPY"),
         ("AAPL_2012-06-21_34200000_57600000_message_1.csv", "AAPL"),
         (
