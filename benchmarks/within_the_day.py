@@ -15,6 +15,10 @@ import polars as pl
 from scipy.signal import lfilter
 
 import hfvol
+from hfvol.settings import load_settings
+from hfvol.simulation.model import TapeModel
+from hfvol.simulation.tapes import DEMO_DAY, simulate_day
+from hfvol.taq.calendar import session_of
 from hfvol.volatility.spot.model import plain_shape
 
 from harness import print_table
@@ -138,6 +142,20 @@ def half_hour_rows(folder, midpoints):
         yield name, len(errors), *(f"{share:.1%}" for share in (*sizes, known.mean()))
 
 
+def coverage_rows():
+    """How often a half hour's 95% interval holds the truth, on 60 SIMULATED days of each size."""
+    session = session_of(DEMO_DAY, load_settings().market)
+    for trades in (3000, 20_000, 200_000):
+        covered = []
+        for seed in range(60):
+            day = simulate_day(TapeModel(trades=trades, seed=seed), session, 252 * DAY_SECONDS)
+            truth = np.sqrt((day.spot_volatility.reshape(13, -1) ** 2).mean(axis=1))
+            rows = day.rows.with_columns(pl.col("time").cast(pl.Datetime("ns")))
+            found = hfvol.intraday(DEMO_DAY, "SIM", data=rows, out=None)
+            covered.append((found["volatility"] - truth).abs() < 1.96 * found["volatility_se"])
+        yield f"{trades:,}", f"{pl.concat(covered).mean():.1%}"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hfvol.HfvolWarning)
     real = Path(os.environ["HFVOL_REAL_DATA"])
@@ -147,3 +165,4 @@ if __name__ == "__main__":
     print_table(
         ["Half hours", "Days", "RMS", "RMS after 10:00", "Mean"], half_hour_rows(real, paths)
     )
+    print_table(["SIMULATED trades a day", "Coverage"], coverage_rows())
