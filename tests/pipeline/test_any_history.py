@@ -340,6 +340,17 @@ HISTORIES = {
         ("correct_and_analyse", DAYS[3], "another tape", "covariance"),
         ("correct_kill_and_run_again", DAYS[3], "first", "headline", 1),
     ],
+    "a day that goes and comes back the same": [
+        ("edit_trades", DAYS[3], None),
+        ("delete", DAYS[3], ""),
+        ("analyse", "prices"),
+        ("edit_trades", DAYS[3], "first"),
+        ("run_one_stage", DAYS[3], "clean"),
+    ],
+    "one stage under other settings": [
+        ("change_a_setting", "clean.drop_conditions"),
+        ("run_one_stage", DAYS[3], "clean"),
+    ],
     "analyses under other settings": [
         ("change_a_setting", "clean.drop_conditions"),
         ("batch", "headline", False),
