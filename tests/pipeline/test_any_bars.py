@@ -128,6 +128,38 @@ def test_where_nothing_tells_the_start_is_taken_and_a_setting_ends_the_doubt():
     assert told.table("clean")["price"].to_list() == bars["close"][1:289].to_list()
 
 
+@pytest.mark.parametrize("heading", ["trade_count", "vw", "tick_volume"])
+def test_a_vendors_heading_tells_the_start_where_the_hours_cannot(heading):
+    bars = bars_of(walk(288), start=session().open // (86_400 * 10**9) * 86_400 * 10**9)
+    day = run(bars.with_columns(pl.lit(1).alias(heading)), config="crypto")
+    assert "bar_stamp_guessed" not in kinds(day) and ends(day)[0] == at(0, 5)
+
+
+def test_a_guess_that_the_ends_are_stamped_names_the_other_setting():
+    day = run(BARS[:-1].with_columns(TIME.dt.offset_by("5m")))
+    [text] = [text for text, kind in day.summary["kinds"].items() if kind == "bar_stamp_guessed"]
+    assert "taken for their ends" in text and text.endswith("input.bar_stamp=start.")
+
+
+@pytest.mark.parametrize("has_symbol", [False, True])
+def test_without_a_header_four_prices_need_no_volume(has_symbol):
+    stamps = (TIME.dt.to_string("%F").alias("date"), TIME.dt.to_string("%T"))
+    rows = BARS.select(*["symbol"] * has_symbol, *stamps, *PRICES)
+    rows.write_csv("SIM.csv", include_header=False)
+    assert run("SIM.csv").variance == run(BARS).variance
+    rows.with_columns(high="low").write_csv("SIM.csv", include_header=False)
+    with pytest.raises(hfvol.HfvolError, match="Say which is the price"):
+        run("SIM.csv")
+
+
+def test_beside_polygons_small_t_the_capital_one_is_the_ticker():
+    letters = {part[0]: part for part in PRICES}
+    rows = BARS.select(T=pl.lit("XYZ"), t=TIME, **letters)
+    assert hfvol.panel(data=rows, out=None)["ticker", "variance"].rows() == [
+        ("XYZ", run(BARS).variance)
+    ]
+
+
 def test_a_stock_that_opens_a_minute_late_is_not_taken_for_stamped_at_the_end():
     assert ends(run(bars_of(walk(390), seconds=60)[1:]))[0] == at(9, 32)
 
