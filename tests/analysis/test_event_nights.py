@@ -5,7 +5,11 @@ import polars as pl
 import pytest
 
 import hfvol
+from hfvol.analysis.events.spans import Window
+from hfvol.analysis.events.usual import _plain
+from hfvol.volatility.spot.model import plain_shape
 
+from support import DEFAULTS, session
 from walks import BP, HOUR, VARIANCE, Walk, at
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfvol.HfvolWarning")
@@ -67,6 +71,32 @@ def test_a_night_runs_from_the_close_to_past_the_open_however_it_is_spelled(even
     row = one(two_days(walk), events, after="30m")
     assert row["log_return"] == pytest.approx(walk.move(16, 0, 18 * HOUR), abs=10 * BP)
     assert row["problem"] is None and row["p_value"] < 0.01
+
+
+@pytest.mark.parametrize(("first", "last"), [(-3000, -600), (-900, 1500), (9000, 24_000)])
+def test_the_plain_shape_is_summed_within_the_hours_and_is_flat_outside(first, last):
+    start, stop = (session().open + second * 10**9 for second in (first, last))
+    seconds = np.arange(first, last) + 0.5
+    expected = np.where((seconds > 0) & (seconds < 23_400), plain_shape(seconds, 23_400), 1).sum()
+    window = Window(start, start, stop, DEFAULTS)
+    assert _plain(window, start, stop) == pytest.approx(expected, rel=0.03)
+
+
+def test_a_window_across_a_night_counts_the_earlier_afternoons_too():
+    def usual(afternoons):
+        """Only the earlier days have this variance from 14:00 on. Their nights have none."""
+        days, level = [], 50.0
+        for number in range(-9, 1):
+            is_busy = (np.arange(24 * HOUR + 1) > 14 * HOUR) & (number < -1)
+            walk = Walk(number + 9, variance=VARIANCE * np.where(is_busy, afternoons, 1))
+            rows = walk.trades(gap=10, days_later=number)
+            if rows["time"][0].weekday() < 5:
+                days.append(rows.with_columns(PRICE * level / PRICE.first()))
+                level = days[-1]["price"][-1]
+        return one(pl.concat(days), at(-10), before=0, after="20h")["usual_variance"]
+
+    # Six earlier nights have 2 such hours each, and the day before counts as ten nights.
+    assert usual(11) - usual(1) == pytest.approx(10 * VARIANCE * 2 * HOUR * 6 / 16, rel=0.2)
 
 
 def test_a_nights_usual_variance_is_that_of_earlier_nights():
