@@ -198,6 +198,23 @@ def test_a_fund_and_its_leveraged_twin_get_a_warning_where_one_hedges_the_other(
         assert ("nearly equal" in " ".join(hfvol.portfolio(weights).warnings)) == is_warned
 
 
+def test_weights_of_least_variance_that_are_far_beyond_the_capital_are_named():
+    prices = pl.col("close")
+    own = market().filter(symbol="A").select("time", "symbol", prices)
+    twin = own.with_columns(close=100 * (prices / 100) ** 1.2, symbol=pl.lit("T"))
+    result = hfvol.portfolio(data=pl.concat([own, twin]))
+    gross = result.table["weight"].abs().sum()
+    assert gross > 5 and f"positions of {gross:.1f} times the capital" in " ".join(result.warnings)
+    assert result.title == f"2 holdings. The day after {DAYS[-1]}, open to close"
+
+
+def test_real_and_simulated_holdings_are_not_mixed():
+    hfvol.panel(data=market(DAYS[:2]).filter(symbol="A"))
+    hfvol.panel(data=market(DAYS[:2]).filter(symbol="B").drop("simulated"))
+    with pytest.raises(hfvol.HfvolError, match="all real or all simulated"):
+        hfvol.portfolio("equal")
+
+
 def test_weights_in_any_form_are_the_same_or_refused():
     expected = hfvol.portfolio({"B": 0.75, "A": -0.25}, data=market(DAYS[:6])).table
     Path("lots.csv").write_text("My book\nSymbol;Market Value\nb;0,5\nA;-0,25\nB;0,25\n")

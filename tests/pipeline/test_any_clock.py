@@ -131,6 +131,13 @@ def test_the_setting_settles_an_unclear_zone_and_gives_way_to_a_clear_one():
     assert found.volatility == plain.volatility and "columns.zone is not used" in found.warnings[0]
 
 
+@pytest.mark.parametrize(("heading", "setting"), [("time", "Asia/Tokyo"), ("time_tokyo", "")])
+def test_a_zone_beside_numbers_since_1970_is_not_ignored_in_silence(heading, setting):
+    counts = [int(time.timestamp()) for time in instants(DAYS[0])]
+    day = trades_under({heading: counts}, **{"columns.zone": setting})
+    assert "UTC and not Asia/Tokyo" in " ".join(day.warnings)
+
+
 def test_the_hour_that_comes_twice_is_told_apart_by_the_order():
     start = datetime(2024, 10, 27, tzinfo=ZoneInfo("UTC"))
     times = [start + timedelta(seconds=97 * step) for step in range(880)]
