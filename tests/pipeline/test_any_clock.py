@@ -212,6 +212,19 @@ def test_a_week_that_is_only_cut_short_is_not_questioned(ticker, first, last, is
     assert bool(week_warning(found)) == is_questioned
 
 
+@pytest.mark.parametrize(
+    ("hours", "rows", "words"),
+    [
+        (-1, slice(0, 1500), "starts an hour before Sunday"),
+        (2, slice(500, None), "ends 2 hours after Friday"),
+    ],
+)
+def test_trading_while_currencies_rest_shows_a_wrong_clock_from_one_end(hours, rows, words):
+    quotes = week_of_quotes(date(2024, 1, 15), hours=hours)[0][rows]
+    assert words in week_warning(run_fx(quotes, "2024-01-17"))
+    assert not week_warning(run_fx(quotes, "2024-01-17", **{"market.open": "18:00"}))
+
+
 def test_naming_the_clock_that_was_assumed_ends_the_warning_on_a_stored_day():
     week_of_quotes(date(2024, 6, 3))[0].write_csv("EURUSD.csv")
     assert "name no zone" in run_fx("EURUSD.csv", "2024-06-04").warnings[0]

@@ -247,3 +247,11 @@ def test_an_import_finds_the_day_that_a_release_filed_under_another_spelling(cli
     assert path.read_bytes() == before
     cli("import", "other.csv", "--data", "split", "--force")
     assert list(Path("split").glob("*/*.parquet")) == [path] and path.read_bytes() != before
+
+
+@pytest.mark.parametrize(("others", "is_warned"), [(2, False), (100, True)])
+def test_a_second_contract_that_hardly_trades_gets_only_a_note(others, is_warned):
+    expiry = pl.when(pl.int_range(pl.len()) < others).then(202503).otherwise(202412)
+    day = hfvol.run(data=walk().with_columns(expiry=expiry, size=1), out=None, **HEADLINE)
+    assert "several_contracts" in day.summary["kinds"].values()
+    assert any("2 contracts" in text for text in day.warnings) == is_warned
