@@ -188,21 +188,23 @@ def test_a_short_history_is_used_with_a_warning_and_none_is_an_error(days):
             hfvol.portfolio({"A": 1, "Z": 1}, data=source)
 
 
-@pytest.mark.parametrize("power", [3, -2])
-def test_a_fund_and_its_leveraged_twin_get_a_warning_where_one_hedges_the_other(power):
+def fund_and_twin(power):
+    """A's closes, and those of T, whose log returns are `power` times as large."""
     prices = pl.col("close")
     own = market().filter(symbol="A").select("time", "symbol", prices)
     twin = own.with_columns(close=100 * (prices / 100) ** power, symbol=pl.lit("T"))
-    hfvol.panel(data=pl.concat([own, twin]))
+    return pl.concat([own, twin])
+
+
+@pytest.mark.parametrize("power", [3, -2])
+def test_a_fund_and_its_leveraged_twin_get_a_warning_where_one_hedges_the_other(power):
+    hfvol.panel(data=fund_and_twin(power))
     for weights, is_warned in ((None, True), ({"A": 1, "T": power}, 0), ({"A": -1, "T": power}, 1)):
         assert ("nearly equal" in " ".join(hfvol.portfolio(weights).warnings)) == is_warned
 
 
 def test_weights_of_least_variance_that_are_far_beyond_the_capital_are_named():
-    prices = pl.col("close")
-    own = market().filter(symbol="A").select("time", "symbol", prices)
-    twin = own.with_columns(close=100 * (prices / 100) ** 1.2, symbol=pl.lit("T"))
-    result = hfvol.portfolio(data=pl.concat([own, twin]))
+    result = hfvol.portfolio(data=fund_and_twin(1.2))
     gross = result.table["weight"].abs().sum()
     assert gross > 5 and f"positions of {gross:.1f} times the capital" in " ".join(result.warnings)
     assert result.title == f"2 holdings. The day after {DAYS[-1]}, open to close"
